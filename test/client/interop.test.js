@@ -3,7 +3,7 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { decodeEvent } from 'midas-daq';
-import { fillSample, picture } from './contract/files.js';
+import { fillSample, picture } from '../contract/files.js';
 import {
   BOTH_WAYS,
   MIDAS,
@@ -12,7 +12,7 @@ import {
   experimentForTest,
   runScript,
   untilOutput,
-} from './support/midas.js';
+} from '../support/midas.js';
 
 async function stage(options) {
   const experiment = await experimentForTest(options);

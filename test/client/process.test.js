@@ -11,7 +11,7 @@ import {
   experimentForTest,
   runScript,
   untilOutput,
-} from './support/midas.js';
+} from '../support/midas.js';
 
 const CLIENT = `const midas = await connect({ name: 'child' });`;
 const frontend = (readout = '') => `

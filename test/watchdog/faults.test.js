@@ -1,7 +1,7 @@
 // The rule above all others: never show "no trip" or "ARMED" unless the device has said so.
 import { describe, expect, test } from 'vitest';
-import { MIDAS } from './support/midas.js';
-import { EQ, FULL_MASK, memoryWatchdog, realWatchdog } from './support/watchdog.js';
+import { MIDAS } from '../support/midas.js';
+import { EQ, FULL_MASK, memoryWatchdog, realWatchdog } from '../support/watchdog.js';
 
 const BACKENDS = [
   ['node fe.js on MIDAS', realWatchdog],

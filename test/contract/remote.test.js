@@ -1,5 +1,5 @@
 import { realExperiment } from 'midas-daq/testing';
-import { contract } from './contract/suite.js';
-import { describeReal } from './support/midas.js';
+import { contract } from './suite.js';
+import { describeReal } from '../support/midas.js';
 
 describeReal('MIDAS through mserver', () => contract(() => realExperiment({ mserver: true })));

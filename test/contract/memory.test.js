@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
 import { memoryExperiment } from 'midas-daq/testing';
-import { contract } from './contract/suite.js';
+import { contract } from './suite.js';
 
 describe('in memory', () => contract(memoryExperiment));

@@ -2,9 +2,9 @@
 import { join } from 'node:path';
 import { chromium as playwright } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { chromium } from './support/chromium.js';
-import { MIDAS, expectExit } from './support/midas.js';
-import { EQ, realWatchdog } from './support/watchdog.js';
+import { chromium } from '../../support/chromium.js';
+import { MIDAS, expectExit } from '../../support/midas.js';
+import { EQ, realWatchdog } from '../../support/watchdog.js';
 
 const NAMES = {
   0: 'Door north',

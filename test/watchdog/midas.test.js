@@ -1,8 +1,8 @@
 // `node fe.js` on real MIDAS, seen from outside: through odbedit, mhttpd and the device's socket.
 import { existsSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { BOTH_WAYS, describeReal, expectExit } from './support/midas.js';
-import { EQ, FULL_MASK, ONE_HOUR, realWatchdog, simulatorForTest } from './support/watchdog.js';
+import { BOTH_WAYS, describeReal, expectExit } from '../support/midas.js';
+import { EQ, FULL_MASK, ONE_HOUR, realWatchdog, simulatorForTest } from '../support/watchdog.js';
 
 async function outside(options) {
   const rig = await realWatchdog({ mhttpd: true, ...options });

@@ -4,9 +4,9 @@ import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { LineClient, key } from 'midas-daq';
-import { picture } from './contract/files.js';
-import { MIDAS, ROOT, describeReal, experimentForTest, scratchFolder } from './support/midas.js';
-import { simulatorForTest } from './support/watchdog.js';
+import { picture } from '../contract/files.js';
+import { MIDAS, ROOT, describeReal, experimentForTest, scratchFolder } from '../support/midas.js';
+import { simulatorForTest } from '../support/watchdog.js';
 
 function node(args, env = process.env) {
   return new Promise((resolve) => {

@@ -1,7 +1,7 @@
 // Whatever an operator does, the device ends in the requested state or Status says why not.
 import { describe, expect, test } from 'vitest';
-import { MIDAS } from './support/midas.js';
-import { EQ, FULL_MASK, ONE_HOUR, memoryWatchdog, realWatchdog } from './support/watchdog.js';
+import { MIDAS } from '../support/midas.js';
+import { EQ, FULL_MASK, ONE_HOUR, memoryWatchdog, realWatchdog } from '../support/watchdog.js';
 
 const makeWatchdog = MIDAS ? realWatchdog : memoryWatchdog;
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { describeReal } from './support/midas.js';
-import { EQ, ONE_HOUR, realWatchdog } from './support/watchdog.js';
+import { describeReal } from '../support/midas.js';
+import { EQ, ONE_HOUR, realWatchdog } from '../support/watchdog.js';
 
 describeReal('history, with mlogger', () => {
   test.each([
