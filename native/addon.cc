@@ -1,5 +1,5 @@
 // The addon's entry point. lib/backend/addon.ts declares everything exported here.
-#include "binding.h"
+#include "core/binding.h"
 
 static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("revision", Napi::String::New(env, cm_get_revision()));

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 const REQUIRED = ['include/midas.h', 'include/msystem.h', 'include/mrpc.h', 'lib/libmidas.a'];
 const HEADER_FOLDERS = ['include', 'mxml', 'mjson', 'mvodb', 'midasio', 'mscb/include'];
 
-// Calls from libmidas that native/guards.cc and native/fast_locks.cc intercept. A name that a
+// Calls from libmidas that native/core/guards/guards.cc and native/core/guards/fast_locks.cc intercept. A name that a
 // MIDAS version lacks is inert.
 const WRAPPED = [
   'signal',
@@ -66,7 +66,7 @@ if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.me
   if (!midas) throw new Error('MIDAS was not found: set MIDASSYS');
   const lists = {
     ...midas,
-    sources: readdirSync(new URL('../native', import.meta.url))
+    sources: readdirSync(new URL('../native', import.meta.url), { recursive: true })
       .filter((file) => file.endsWith('.cc'))
       .map((file) => `native/${file}`),
     // nodelete: libmidas registers an atexit handler, so the addon must outlive a worker thread.

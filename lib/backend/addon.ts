@@ -5,7 +5,7 @@ import type Bindings from 'bindings';
 import type { Backend } from './backend.js';
 import { MidasError, messageOf } from './errors.js';
 
-/** The same numbers as Notice::Kind in native/notices.h. */
+/** The same numbers as Notice::Kind in native/core/notices.h. */
 export const NoticeKind = {
   opened: 0,
   closed: 1,

@@ -10,7 +10,7 @@ export const MessageTypes = { error: 1, info: 2, debug: 4, user: 8, log: 16, tal
 export const JRPC_KEY = '18000';
 export const MESSAGE_BUFFER = 'SYSMSG';
 
-/** How to read; the same bits as ReadFlag in native/odb_read.h. */
+/** How to read; the same bits as ReadFlag in native/odb/read.h. */
 export const Read = {
   followLast: 1,
   /** Follow the links inside a directory. Broken and circular ones stay links. */

@@ -6,7 +6,7 @@ const HEADER = 32;
 const NO_DATA = new Uint8Array(0);
 const NO_CHILDREN: readonly OdbNode[] = [];
 
-/** Decodes what native/odb_read.cc wrote. */
+/** Decodes what native/odb/read.cc wrote. */
 export function decodeNodes(records: Buffer): OdbNode {
   const { buffer, byteOffset } = records;
   const words = new Int32Array(buffer, byteOffset, records.length / 4);
@@ -50,7 +50,7 @@ class Records extends TypedMemory {
 }
 let kept = new Records(16 * 1024);
 
-/** Encodes what native/odb_write.cc reads, into a buffer that the next call reuses. */
+/** Encodes what native/odb/write.cc reads, into a buffer that the next call reuses. */
 export function encodeWrites(writes: readonly KeyWrite[]): [records: Buffer, size: number] {
   let most = 0;
   for (const { encodedPath, values, itemSize } of writes) {

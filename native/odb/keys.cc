@@ -1,4 +1,4 @@
-#include "odb_keys.h"
+#include "keys.h"
 
 #include <cstdlib>
 

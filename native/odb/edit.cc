@@ -1,6 +1,6 @@
 // Changes to the ODB's structure. Each acts on a link itself, never on its target.
-#include "binding.h"
-#include "odb_keys.h"
+#include "../core/binding.h"
+#include "keys.h"
 
 namespace {
 

@@ -8,12 +8,12 @@
 #include <mutex>
 #include <thread>
 
-#include "events.h"
-#include "guards.h"
-#include "messages.h"
+#include "../events/events.h"
+#include "guards/guards.h"
+#include "../control/messages.h"
 #include "notices.h"
 #include "session.h"
-#include "watches.h"
+#include "../odb/watches.h"
 
 namespace {
 

@@ -1,8 +1,8 @@
-#include "odb_read.h"
+#include "read.h"
 
 #include <algorithm>
 
-#include "binding.h"
+#include "../core/binding.h"
 
 namespace {
 

@@ -1,5 +1,5 @@
-#include "binding.h"
-#include "requests.h"
+#include "../core/binding.h"
+#include "../core/requests.h"
 
 namespace {
 

@@ -2,9 +2,9 @@
 #include <mutex>
 #include <vector>
 
-#include "binding.h"
-#include "requests.h"
-#include "yield_thread.h"
+#include "../core/binding.h"
+#include "../core/requests.h"
+#include "../core/yield_thread.h"
 
 #include <mrpc.h>
 

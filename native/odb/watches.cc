@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
-#include "binding.h"
-#include "odb_read.h"
-#include "yield_thread.h"
+#include "../core/binding.h"
+#include "read.h"
+#include "../core/yield_thread.h"
 
 namespace {
 

@@ -15,9 +15,9 @@
 #include <mutex>
 #include <vector>
 
-#include "session.h"
+#include "../session.h"
 #include "wrap.h"
-#include "yield_thread.h"
+#include "../yield_thread.h"
 
 namespace {
 

@@ -3,7 +3,7 @@
 
 #include <napi.h>
 
-#include "notices.h"
+#include "../core/notices.h"
 
 namespace watches {
 

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <map>
 
-#include "binding.h"
-#include "notices.h"
-#include "odb_keys.h"
-#include "requests.h"
-#include "yield_thread.h"
+#include "../core/binding.h"
+#include "../core/notices.h"
+#include "../odb/keys.h"
+#include "../core/requests.h"
+#include "../core/yield_thread.h"
 
 namespace {
 

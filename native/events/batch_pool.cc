@@ -7,7 +7,7 @@
 #include <mutex>
 #include <vector>
 
-#include "session.h"
+#include "../core/session.h"
 
 namespace {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "binding.h"
-#include "watches.h"
+#include "../odb/watches.h"
 
 namespace {
 

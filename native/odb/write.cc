@@ -4,8 +4,8 @@
 #include <limits>
 #include <type_traits>
 
-#include "binding.h"
-#include "odb_keys.h"
+#include "../core/binding.h"
+#include "keys.h"
 
 namespace {
 

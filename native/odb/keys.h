@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "session.h"
+#include "../core/session.h"
 
 // One lock around many calls is what makes them atomic, and cheap. mserver offers none, and
 // db_lock_database() aborts on a remote connection.

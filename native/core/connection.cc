@@ -6,13 +6,13 @@
 #include <thread>
 
 #include "binding.h"
-#include "events.h"
-#include "guards.h"
-#include "messages.h"
+#include "../events/events.h"
+#include "guards/guards.h"
+#include "../control/messages.h"
 #include "notices.h"
 #include "requests.h"
-#include "runs.h"
-#include "watches.h"
+#include "../control/runs.h"
+#include "../odb/watches.h"
 #include "yield_thread.h"
 
 namespace {

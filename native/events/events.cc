@@ -6,10 +6,10 @@
 #include <vector>
 
 #include "batch_pool.h"
-#include "binding.h"
-#include "notices.h"
-#include "odb_keys.h"
-#include "yield_thread.h"
+#include "../core/binding.h"
+#include "../core/notices.h"
+#include "../odb/keys.h"
+#include "../core/yield_thread.h"
 
 #include <mrpc.h>
 

@@ -4,7 +4,7 @@
 
 #include <mutex>
 
-#include "session.h"
+#include "../session.h"
 #include "wrap.h"
 
 WRAP(INT, lockOdbMutex, "_Z17ss_mutex_wait_forP15pthread_mutex_ti",

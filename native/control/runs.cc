@@ -3,10 +3,10 @@
 #include <array>
 #include <utility>
 
-#include "binding.h"
-#include "odb_keys.h"
-#include "requests.h"
-#include "yield_thread.h"
+#include "../core/binding.h"
+#include "../odb/keys.h"
+#include "../core/requests.h"
+#include "../core/yield_thread.h"
 
 namespace {
 

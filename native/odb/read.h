@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "odb_keys.h"
+#include "keys.h"
 
 // The same bits as Read in lib/backend/backend.ts.
 enum ReadFlag {
