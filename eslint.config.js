@@ -3,7 +3,8 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// Imports point one way: watchdog → frontend → client → backend. `net` imports none of them.
+// Imports point one way: watchdog → instrument → frontend → client → backend → format.
+// `files` uses only `format`, and `net` none of them.
 const forbid = (folder, ...others) => ({
   files: [`lib/${folder}/**/*.ts`],
   rules: {
@@ -39,9 +40,23 @@ export default defineConfig(
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
     },
   },
-  forbid('backend', 'client', 'frontend', 'net', ...TOP),
-  forbid('client', 'frontend', 'net', ...TOP),
-  forbid('frontend', 'net', ...TOP),
-  forbid('net', 'backend', 'client', 'frontend', ...TOP),
-  forbid('watchdog', 'backend', 'client', 'frontend', 'net', 'testing', 'cli'),
+  forbid('format', 'backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid('files', 'backend', 'client', 'frontend', 'instrument', 'net', ...TOP),
+  forbid('backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid('client', 'frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid('frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid('instrument', 'files', ...TOP),
+  forbid('net', 'format', 'backend', 'client', 'frontend', 'instrument', 'files', ...TOP),
+  forbid(
+    'watchdog',
+    'format',
+    'backend',
+    'client',
+    'frontend',
+    'instrument',
+    'files',
+    'net',
+    'testing',
+    'cli',
+  ),
 );

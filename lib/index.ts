@@ -1,9 +1,9 @@
 export { connect } from './client/connect.js';
 export type { CloseReason, ConnectOptions, Midas } from './client/connect.js';
-export { MidasError } from './backend/errors.js';
-export type { MidasErrorCode } from './backend/errors.js';
+export { MidasError } from './format/errors.js';
+export type { MidasErrorCode } from './format/errors.js';
 
-export type { NumberArray, OdbScalar, OdbType } from './backend/codec.js';
+export type { NumberArray, OdbScalar, OdbType } from './format/codec.js';
 export type { KeyInfo, Odb, PathResult, SetOptions } from './client/odb/odb.js';
 export type { OdbDirectory, OdbInput, OdbValue } from './client/odb/values.js';
 export type { OdbChange, WatchOptions } from './client/odb/watches.js';
@@ -18,11 +18,11 @@ export type { ClientInfo, Clients } from './client/clients.js';
 export type { CallOptions, Rpc } from './client/rpc.js';
 
 export type { EventBuffer, Events, ReceiveOptions } from './client/events/buffers.js';
-export { encodeEvent } from './client/events/encode.js';
-export type { Banks, EventInit } from './client/events/encode.js';
-export { decodeEvent } from './client/events/decode.js';
-export type { Bank, MidasEvent } from './client/events/decode.js';
-export type { BankFormat } from './client/events/layout.js';
+export { encodeEvent } from './format/encode.js';
+export type { Banks, EventInit } from './format/encode.js';
+export { decodeEvent } from './format/decode.js';
+export type { Bank, MidasEvent } from './format/decode.js';
+export type { BankFormat } from './format/layout.js';
 
 export { defineEquipment } from './frontend/definition.js';
 export type {

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type Bindings from 'bindings';
 import type { Backend } from './backend.js';
-import { MidasError, messageOf } from './errors.js';
+import { MidasError, messageOf } from '../format/errors.js';
 
 /** The same numbers as Notice::Kind in native/core/notices.h. */
 export const NoticeKind = {

@@ -1,7 +1,6 @@
 // What the addon and the in-memory experiment both provide. Arguments arrive checked.
+import type { OdbNode, Shape } from '../format/node.js';
 
-export const Tid = { char: 3, bool: 8, string: 12, directory: 15, link: 16 } as const;
-export const Mode = { read: 1, write: 2, delete: 4 } as const;
 export const Transition = { start: 1, stop: 2, pause: 4, resume: 8, startAbort: 16 } as const;
 export const DEFERRED = 1 << 12;
 export const RunStates = { stopped: 1, paused: 2, running: 3 } as const;
@@ -23,22 +22,6 @@ export const Read = {
   /** A single number may come without a node. */
   bareNumber: 64,
 } as const;
-
-export interface Shape {
-  readonly type: number;
-  readonly length: number;
-  readonly itemSize: number;
-}
-
-export interface OdbNode extends Shape {
-  readonly name: string;
-  readonly lastWritten: number;
-  readonly mode: number;
-  readonly watchers: number;
-  /** Starts on an 8-byte boundary. A link's target is always there, other data on request. */
-  readonly data: Uint8Array;
-  readonly children: readonly OdbNode[];
-}
 
 export interface KeyWrite {
   readonly path: string;
@@ -146,9 +129,3 @@ export interface OpenOptions {
   readonly password: string;
   readonly verbose: boolean;
 }
-
-export const align8 = (size: number): number => (size + 7) & ~7;
-
-/** MIDAS ignores the case of ASCII letters only. */
-export const foldCase = (name: string): string =>
-  /[^ -~]/.test(name) ? name.replace(/[A-Z]+/g, (part) => part.toLowerCase()) : name.toLowerCase();

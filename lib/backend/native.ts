@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers';
 import { DIRECT_CALLS, NoticeKind, loadAddon, type Deliver, type DirectCalls } from './addon.js';
 import type { Backend, BackendListener, OpenOptions, Outcome } from './backend.js';
-import { MidasError, SUCCESS, statusOf } from './errors.js';
+import { MidasError, SUCCESS, statusOf } from '../format/errors.js';
 import { decodeNodes, encodeWrites } from './wire.js';
 
 function translate(error: unknown, path?: string): unknown {

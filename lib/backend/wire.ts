@@ -1,6 +1,7 @@
 // The records that cross into C++: one buffer costs less than building objects through N-API.
-import { Tid, align8, type KeyWrite, type OdbNode } from './backend.js';
-import { TypedMemory, decodeText, encodeInto } from './codec.js';
+import type { KeyWrite } from './backend.js';
+import { Tid, align8, type OdbNode } from '../format/node.js';
+import { TypedMemory, decodeText, encodeInto } from '../format/codec.js';
 
 const HEADER = 32;
 const NO_DATA = new Uint8Array(0);

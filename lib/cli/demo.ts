@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { PACKAGE_ROOT } from '../backend/addon.js';
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import {
   hasMidas,
   memoryExperiment,

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { PACKAGE_ROOT, loadAddon } from '../backend/addon.js';
-import { MidasError, messageOf } from '../backend/errors.js';
+import { MidasError, messageOf } from '../format/errors.js';
 import { findMidasRoot } from '../backend/installation.js';
 import { connect } from '../index.js';
 import { CONNECT_FLAGS } from './flags.js';

@@ -1,5 +1,5 @@
 // The `midas-daq` command.
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import { UsageError } from './flags.js';
 
 const USAGE = `Usage: midas-daq <command>

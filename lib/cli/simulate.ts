@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 import { parseArgs } from 'node:util';
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import { CHANNELS, listTrips } from '../watchdog/channels.js';
 import { FAULTS, isFault } from '../watchdog/simulator/faults.js';
 import { Simulator } from '../watchdog/simulator/server.js';

@@ -1,9 +1,10 @@
-import { foldCase, type Backend } from '../backend/backend.js';
-import { MidasError } from '../backend/errors.js';
+import type { Backend } from '../backend/backend.js';
+import { foldCase } from '../format/node.js';
+import { MidasError } from '../format/errors.js';
 import type { Odb } from './odb/odb.js';
 import { key } from './odb/schema.js';
 import { isPlainObject } from './odb/values.js';
-import { plainLine, requireInteger, requireName, requireText, shorten } from './text.js';
+import { plainLine, requireInteger, requireName, requireText, shorten } from '../format/text.js';
 
 const ALARMS = '/Alarms/Alarms';
 const CLASSES = '/Alarms/Classes';

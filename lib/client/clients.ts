@@ -1,9 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
-import { JRPC_KEY, foldCase, type Backend, type Peer } from '../backend/backend.js';
-import { MidasError, SUCCESS } from '../backend/errors.js';
+import { JRPC_KEY, type Backend, type Peer } from '../backend/backend.js';
+import { foldCase } from '../format/node.js';
+import { MidasError, SUCCESS } from '../format/errors.js';
 import type { Odb } from './odb/odb.js';
 import { isPlainObject } from './odb/values.js';
-import { requireInteger, requireText } from './text.js';
+import { requireInteger, requireText } from '../format/text.js';
 
 // Deleting a key sends no hotlink, so a client's going has to be looked for.
 const LOOK_EVERY_MS = 25;

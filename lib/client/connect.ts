@@ -1,5 +1,5 @@
 import type { Backend } from '../backend/backend.js';
-import { MidasError, messageOf } from '../backend/errors.js';
+import { MidasError, messageOf } from '../format/errors.js';
 import { openNative } from '../backend/native.js';
 import { Alarms } from './alarms.js';
 import { Clients } from './clients.js';
@@ -9,7 +9,7 @@ import { Log } from './log.js';
 import { Odb } from './odb/odb.js';
 import { Rpc } from './rpc.js';
 import { Runs } from './runs.js';
-import { requireFunction, requireName, requireText } from './text.js';
+import { requireFunction, requireName, requireText } from '../format/text.js';
 
 // MIDAS has 31 bytes for a name, and appends up to two digits to one that is taken, unchecked.
 const CLIENT_NAME_BYTES = 29;

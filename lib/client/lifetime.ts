@@ -1,4 +1,4 @@
-import { MidasError } from '../backend/errors.js';
+import { MidasError } from '../format/errors.js';
 
 /** Tells a connection's parts when it ends: with an error if it was lost. */
 export class Lifetime {

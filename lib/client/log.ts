@@ -1,7 +1,7 @@
 import { MESSAGE_BUFFER, MessageTypes, type Backend } from '../backend/backend.js';
 import type { Events } from './events/buffers.js';
 import { isDisconnection, notify } from './lifetime.js';
-import { head, plainLine, requireFunction, requireInteger } from './text.js';
+import { head, plainLine, requireFunction, requireInteger } from '../format/text.js';
 
 // MIDAS reads back at most 1,000 bytes of a log line, time and sender included.
 const MESSAGE_BYTES = 880;

@@ -1,9 +1,10 @@
-import { foldCase, type Backend, type Outcome } from '../backend/backend.js';
-import { MidasError, SUCCESS, messageOf, statusOf } from '../backend/errors.js';
+import type { Backend, Outcome } from '../backend/backend.js';
+import { foldCase } from '../format/node.js';
+import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import type { Clients } from './clients.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
 import type { Log } from './log.js';
-import { head, requireFunction, requireInteger, requireText } from './text.js';
+import { head, requireFunction, requireInteger, requireText } from '../format/text.js';
 
 /** A string is sent as it is, `undefined` as an empty reply, anything else as JSON. */
 export type RpcHandler = (args: string) => unknown;

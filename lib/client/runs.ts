@@ -6,10 +6,16 @@ import {
   type Backend,
   type Outcome,
 } from '../backend/backend.js';
-import { MidasError, SUCCESS, messageOf, statusOf } from '../backend/errors.js';
+import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
 import type { Odb } from './odb/odb.js';
-import { plainLine, requireFunction, requireInteger, requireOneOf, shorten } from './text.js';
+import {
+  plainLine,
+  requireFunction,
+  requireInteger,
+  requireOneOf,
+  shorten,
+} from '../format/text.js';
 
 const IN_PROGRESS = '/Runinfo/Transition in progress';
 const REQUESTED = '/Runinfo/Requested transition';

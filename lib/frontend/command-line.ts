@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { basename, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import { connect, type Midas } from '../client/connect.js';
 import type { FrontendDefinition } from './definition.js';
 import { launch, type Frontend } from './frontend.js';

@@ -1,6 +1,6 @@
 // `Common`, with the keys, types, sizes and order that TMFE and mfe use.
 import { key, type Key } from '../client/odb/schema.js';
-import { requireOneOf } from '../client/text.js';
+import { requireOneOf } from '../format/text.js';
 import type { AnyOptions } from './definition.js';
 
 /** MIDAS's RO_ bits. */

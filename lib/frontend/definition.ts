@@ -1,6 +1,6 @@
 // What a frontend's author declares, and what the framework hands back.
 import type { Midas } from '../client/connect.js';
-import type { Banks } from '../client/events/encode.js';
+import type { Banks } from '../format/encode.js';
 import type { Binding } from '../client/odb/binding.js';
 import type { Schema, Update, Values } from '../client/odb/schema.js';
 import type { OdbChange } from '../client/odb/watches.js';

@@ -1,12 +1,12 @@
 // One running equipment: its ODB tree, its readout and its part in transitions.
 import { hostname } from 'node:os';
 import type { Midas } from '../client/connect.js';
-import type { Banks } from '../client/events/encode.js';
+import type { Banks } from '../format/encode.js';
 import { isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
 import type { Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
-import { head } from '../client/text.js';
+import { head } from '../format/text.js';
 import { READ_ON, commonSchema, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
 import { History } from './history.js';

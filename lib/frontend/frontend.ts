@@ -1,7 +1,7 @@
-import { foldCase } from '../backend/backend.js';
-import { MidasError, messageOf } from '../backend/errors.js';
+import { foldCase } from '../format/node.js';
+import { MidasError, messageOf } from '../format/errors.js';
 import { connect, type CloseReason, type ConnectOptions, type Midas } from '../client/connect.js';
-import { requireInteger, requireName, requireText } from '../client/text.js';
+import { requireInteger, requireName, requireText } from '../format/text.js';
 import type { AnyOptions, FrontendDefinition } from './definition.js';
 import { RunningEquipment } from './equipment.js';
 import { RunControl } from './run-control.js';

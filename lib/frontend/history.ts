@@ -1,6 +1,7 @@
 // Works round what mlogger does with an equipment's Variables.
-import { Read, Tid, foldCase, type OdbNode } from '../backend/backend.js';
-import { TIDS, decodeElements } from '../backend/codec.js';
+import { Read } from '../backend/backend.js';
+import { Tid, foldCase, type OdbNode } from '../format/node.js';
+import { TIDS, decodeElements } from '../format/codec.js';
 import type { Midas } from '../client/connect.js';
 import { findNode } from '../client/odb/values.js';
 

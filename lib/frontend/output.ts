@@ -1,7 +1,7 @@
 // An equipment's events: sending, counting and mirroring them.
 import type { Midas } from '../client/connect.js';
 import type { EventBuffer } from '../client/events/buffers.js';
-import { measureEvent, type Banks } from '../client/events/encode.js';
+import { measureEvent, type Banks } from '../format/encode.js';
 import type { Binding } from '../client/odb/binding.js';
 import { key, type Values } from '../client/odb/schema.js';
 import { MIRROR_BANKS, type CommonSchema } from './common.js';

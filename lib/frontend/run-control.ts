@@ -2,7 +2,7 @@
 //
 // A handler only learns that a transition is being tried: a later client may still refuse it. So
 // readout is held from the handler on, and resumes in whatever state the ODB shows afterwards.
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { RunState } from '../client/runs.js';

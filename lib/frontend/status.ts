@@ -1,8 +1,8 @@
 // An equipment's line on the Status page: its own text, unless something is wrong.
-import { messageOf } from '../backend/errors.js';
+import { messageOf } from '../format/errors.js';
 import type { Midas } from '../client/connect.js';
 import { isDisconnection } from '../client/lifetime.js';
-import { plainLine, requireOneOf, shorten } from '../client/text.js';
+import { plainLine, requireOneOf, shorten } from '../format/text.js';
 import type { StatusColor } from './definition.js';
 
 const COLORS = { green: 'greenLight', yellow: 'yellowLight', red: 'redLight' };

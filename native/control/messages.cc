@@ -5,9 +5,9 @@
 
 #include "../core/binding.h"
 #include "../core/notices.h"
-#include "../odb/keys.h"
 #include "../core/requests.h"
 #include "../core/yield_thread.h"
+#include "../odb/keys.h"
 
 namespace {
 

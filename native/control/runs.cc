@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "../core/binding.h"
-#include "../odb/keys.h"
 #include "../core/requests.h"
 #include "../core/yield_thread.h"
+#include "../odb/keys.h"
 
 namespace {
 

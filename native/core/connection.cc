@@ -5,14 +5,14 @@
 #include <mutex>
 #include <thread>
 
-#include "binding.h"
-#include "../events/events.h"
-#include "guards/guards.h"
 #include "../control/messages.h"
+#include "../control/runs.h"
+#include "../events/events.h"
+#include "../odb/watches.h"
+#include "binding.h"
+#include "guards/guards.h"
 #include "notices.h"
 #include "requests.h"
-#include "../control/runs.h"
-#include "../odb/watches.h"
 #include "yield_thread.h"
 
 namespace {

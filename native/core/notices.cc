@@ -5,8 +5,8 @@
 #include <tuple>
 #include <vector>
 
-#include "binding.h"
 #include "../odb/watches.h"
+#include "binding.h"
 
 namespace {
 

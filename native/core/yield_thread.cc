@@ -8,12 +8,12 @@
 #include <mutex>
 #include <thread>
 
-#include "../events/events.h"
-#include "guards/guards.h"
 #include "../control/messages.h"
+#include "../events/events.h"
+#include "../odb/watches.h"
+#include "guards/guards.h"
 #include "notices.h"
 #include "session.h"
-#include "../odb/watches.h"
 
 namespace {
 

@@ -5,11 +5,11 @@
 #include <memory>
 #include <vector>
 
-#include "batch_pool.h"
 #include "../core/binding.h"
 #include "../core/notices.h"
-#include "../odb/keys.h"
 #include "../core/yield_thread.h"
+#include "../odb/keys.h"
+#include "batch_pool.h"
 
 #include <mrpc.h>
 

@@ -4,8 +4,8 @@
 #include <map>
 
 #include "../core/binding.h"
-#include "read.h"
 #include "../core/yield_thread.h"
+#include "read.h"
 
 namespace {
 

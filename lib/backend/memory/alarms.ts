@@ -1,6 +1,6 @@
 // The in-memory alarm system. It runs no class's command and stops no run.
-import { MidasError } from '../errors.js';
-import { unixTime } from '../event-header.js';
+import { MidasError } from '../../format/errors.js';
+import { unixTime } from '../../format/event-header.js';
 import type { Records } from './records.js';
 
 const INTERNAL = 1;

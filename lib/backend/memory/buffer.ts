@@ -1,5 +1,5 @@
 // The in-memory event buffer: a queue for each reader, with a real buffer's back-pressure.
-import { align8 } from '../backend.js';
+import { align8 } from '../../format/node.js';
 import {
   EVENT_HEADER,
   dataSizeAt,
@@ -8,7 +8,7 @@ import {
   matches,
   viewOf,
   type EventFilter,
-} from '../event-header.js';
+} from '../../format/event-header.js';
 
 export const BUFFER_SIZE = 32 * 1024 * 1024;
 const BATCH_BYTES = 256 * 1024;

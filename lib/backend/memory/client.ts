@@ -6,12 +6,12 @@ import {
   type Backend,
   type BackendListener,
   type KeyWrite,
-  type OdbNode,
   type Outcome,
   type Peer,
   type RpcCall,
 } from '../backend.js';
-import { MidasError, statusOf } from '../errors.js';
+import type { OdbNode } from '../../format/node.js';
+import { MidasError, statusOf } from '../../format/errors.js';
 import { BUFFER_SIZE, Reader, type MemoryBuffer } from './buffer.js';
 import { DONE, type Member, type MemoryStore } from './experiment.js';
 import type { Watcher } from './odb.js';

@@ -5,13 +5,12 @@ import {
   MessageTypes,
   RunStates,
   Transition,
-  align8,
-  foldCase,
   type BackendListener,
   type Outcome,
 } from '../backend.js';
-import { SUCCESS, statusOf } from '../errors.js';
-import { EVENT_HEADER, unixTime, viewOf, writeHeader } from '../event-header.js';
+import { align8, foldCase } from '../../format/node.js';
+import { SUCCESS, statusOf } from '../../format/errors.js';
+import { EVENT_HEADER, unixTime, viewOf, writeHeader } from '../../format/event-header.js';
 import { MemoryAlarms } from './alarms.js';
 import { MemoryBuffer } from './buffer.js';
 import { MemoryOdb } from './odb.js';

@@ -1,16 +1,9 @@
 // The in-memory ODB. It refuses what real MIDAS refuses; the contract suite holds it to that.
-import {
-  Mode,
-  Read,
-  Tid,
-  align8,
-  foldCase,
-  type KeyWrite as FullWrite,
-  type OdbNode,
-} from '../backend.js';
-import { TypedMemory, decodeElements, encodeInto } from '../codec.js';
-import { MidasError } from '../errors.js';
-import { unixTime } from '../event-header.js';
+import { Read, type KeyWrite as FullWrite } from '../backend.js';
+import { Mode, Tid, align8, foldCase, type OdbNode } from '../../format/node.js';
+import { TypedMemory, decodeElements, encodeInto } from '../../format/codec.js';
+import { MidasError } from '../../format/errors.js';
+import { unixTime } from '../../format/event-header.js';
 
 const MOST_LINKS = 32;
 

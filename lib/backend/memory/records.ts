@@ -1,5 +1,6 @@
 // Reading and writing the keys that libmidas itself keeps.
-import { Read, Tid } from '../backend.js';
+import { Read } from '../backend.js';
+import { Tid } from '../../format/node.js';
 import {
   NUMBER_TYPES,
   TIDS,
@@ -7,7 +8,7 @@ import {
   checkNumbers,
   textSize,
   type OdbScalar,
-} from '../codec.js';
+} from '../../format/codec.js';
 import type { MemoryOdb } from './odb.js';
 
 export class Records {

@@ -1,13 +1,14 @@
 import { setTimeout } from 'node:timers/promises';
-import { MESSAGE_BUFFER, MessageTypes, foldCase, type Backend } from '../../backend/backend.js';
-import { MidasError } from '../../backend/errors.js';
-import { ANY } from '../../backend/event-header.js';
+import { MESSAGE_BUFFER, MessageTypes, type Backend } from '../../backend/backend.js';
+import { foldCase } from '../../format/node.js';
+import { MidasError } from '../../format/errors.js';
+import { ANY } from '../../format/event-header.js';
 import type { Lifetime } from '../lifetime.js';
 import type { Odb } from '../odb/odb.js';
 import type { Runs } from '../runs.js';
-import { requireInteger, requireOneOf, requireText } from '../text.js';
-import type { MidasEvent } from './decode.js';
-import { measureEvent, type EventInit, type MeasuredEvent } from './encode.js';
+import { requireInteger, requireOneOf, requireText } from '../../format/text.js';
+import type { MidasEvent } from '../../format/decode.js';
+import { measureEvent, type EventInit, type MeasuredEvent } from '../../format/encode.js';
 import { Receiver } from './receiver.js';
 import { Sender } from './sender.js';
 

@@ -1,6 +1,7 @@
 // A process has one read position in a buffer. This shares it among that buffer's iterators, and
 // reads only when one of them asks, so that the backlog stays in the buffer.
-import { align8, type Backend } from '../../backend/backend.js';
+import type { Backend } from '../../backend/backend.js';
+import { align8 } from '../../format/node.js';
 import {
   EVENT_HEADER,
   dataSizeAt,
@@ -8,10 +9,10 @@ import {
   maskAt,
   matches,
   type EventFilter,
-} from '../../backend/event-header.js';
+} from '../../format/event-header.js';
 import type { Lifetime } from '../lifetime.js';
 import { Stream } from '../stream.js';
-import { EventSource, MidasEvent } from './decode.js';
+import { EventSource, MidasEvent } from '../../format/decode.js';
 import { TimeSlice } from './time-slice.js';
 
 // MIDAS's MAX_EVENT_REQUESTS.

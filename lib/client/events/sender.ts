@@ -1,8 +1,9 @@
 // Gathers events so that many cross into C++, and into the buffer, at once.
 import { setImmediate } from 'node:timers';
-import { align8, type Backend } from '../../backend/backend.js';
-import { MidasError } from '../../backend/errors.js';
-import { EventSink, type MeasuredEvent } from './encode.js';
+import type { Backend } from '../../backend/backend.js';
+import { align8 } from '../../format/node.js';
+import { MidasError } from '../../format/errors.js';
+import { EventSink, type MeasuredEvent } from '../../format/encode.js';
 import { TimeSlice } from './time-slice.js';
 
 const BATCH_BYTES = 256 * 1024;

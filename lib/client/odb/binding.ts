@@ -1,8 +1,9 @@
 // A schema tied to a path in the ODB.
-import { Read, Tid, foldCase, type Backend, type OdbNode } from '../../backend/backend.js';
-import { TIDS, decodeElements, describe, type OdbScalar } from '../../backend/codec.js';
-import { MidasError, messageOf } from '../../backend/errors.js';
-import { requireFunction } from '../text.js';
+import { Read, type Backend } from '../../backend/backend.js';
+import { Tid, foldCase, type OdbNode } from '../../format/node.js';
+import { TIDS, decodeElements, describe, type OdbScalar } from '../../format/codec.js';
+import { MidasError, messageOf } from '../../format/errors.js';
+import { requireFunction } from '../../format/text.js';
 import { convert } from './convert.js';
 import { childPath, parsePath, type OdbPath } from './path.js';
 import { Key, type Schema, type Update, type Values } from './schema.js';

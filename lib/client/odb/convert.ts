@@ -1,5 +1,5 @@
 // A schema's key may exist with another type, such as a port stored as an integer.
-import { NUMBER_TYPES, checkNumber, type OdbScalar } from '../../backend/codec.js';
+import { NUMBER_TYPES, checkNumber, type OdbScalar } from '../../format/codec.js';
 
 const NUMERAL = /^\s*(?:0x[0-9a-f]+|[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*$/i;
 

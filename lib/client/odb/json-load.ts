@@ -1,9 +1,9 @@
 // Reads the JSON that odbedit's `save` writes, as a value for the writer.
 import { isUtf8 } from 'node:buffer';
 import jsonc, { type Node, type ParseError } from 'jsonc-parser';
-import { Tid, foldCase } from '../../backend/backend.js';
-import { NUMBER_TYPES, TIDS, checkNumber, describe, textSize } from '../../backend/codec.js';
-import { MidasError, messageOf } from '../../backend/errors.js';
+import { Tid, foldCase } from '../../format/node.js';
+import { NUMBER_TYPES, TIDS, checkNumber, describe, textSize } from '../../format/codec.js';
+import { MidasError, messageOf } from '../../format/errors.js';
 import { childPath, keyPath, linkTarget } from './path.js';
 import type { Hint } from './writer.js';
 

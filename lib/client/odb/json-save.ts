@@ -1,6 +1,6 @@
 // Writes the JSON that odbedit's `save` writes. By hand, since JSON.stringify reorders "0", "1", ...
-import { Tid, type OdbNode } from '../../backend/backend.js';
-import { TIDS, decodeElements, type OdbScalar } from '../../backend/codec.js';
+import { Tid, type OdbNode } from '../../format/node.js';
+import { TIDS, decodeElements, type OdbScalar } from '../../format/codec.js';
 
 const HEX_DIGITS: Record<number, number> = {
   [TIDS.uint16]: 4,

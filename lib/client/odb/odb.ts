@@ -1,5 +1,5 @@
-import { readFile, rename, rm, writeFile } from 'node:fs/promises';
-import { Mode, Read, Tid, type Backend } from '../../backend/backend.js';
+import { Read, type Backend } from '../../backend/backend.js';
+import { Mode, Tid } from '../../format/node.js';
 import {
   NUMBER_TYPES,
   TIDS,
@@ -7,12 +7,12 @@ import {
   isText,
   type OdbScalar,
   type OdbType,
-} from '../../backend/codec.js';
-import { MidasError } from '../../backend/errors.js';
+} from '../../format/codec.js';
+import { MidasError } from '../../format/errors.js';
 import type { Lifetime } from '../lifetime.js';
-import { requireInteger, requireName, requireOneOf, requireText } from '../text.js';
+import { requireInteger, requireName, requireOneOf } from '../../format/text.js';
 import { SchemaBinding, type Binding, type BindingOptions } from './binding.js';
-import { toMidasJson } from './json-save.js';
+import { loadDump, saveDump } from './dumps.js';
 import { keyPath, linkTarget, parsePath } from './path.js';
 import type { Schema } from './schema.js';
 import {
@@ -254,27 +254,12 @@ export class Odb {
 
   /** Saves a directory in MIDAS's own JSON, which odbedit loads. */
   async save(path: string, file: string): Promise<void> {
-    const flags = Read.followLast | Read.recurse | Read.data | Read.fullPath;
-    const json = toMidasJson(
-      requireDirectory(this.#backend, keyPath(path), flags),
-      this.#backend.version,
-    );
-    // A failure halfway must not destroy an earlier save.
-    const draft = `${requireText(file, 'The file name')}.${Math.random().toString(36).slice(2)}.tmp`;
-    try {
-      await writeFile(draft, json);
-      await rename(draft, file);
-    } finally {
-      await rm(draft, { force: true });
-    }
+    await saveDump(this.#backend, path, file);
   }
 
   /** Merges such a file into `path`, by default the one it was saved from: all or nothing. */
   async load(file: string, path?: string): Promise<void> {
-    const target = path === undefined ? undefined : keyPath(path);
-    const { fromMidasJson } = await import('./json-load.js');
-    const loaded = fromMidasJson(await readFile(requireText(file, 'The file name')), file, target);
-    this.#writer.write(parsePath(loaded.path), loaded.value, loaded.hint);
+    await loadDump(this.#writer, file, path);
   }
 
   #elements(key: string): OdbScalar[] {

@@ -1,4 +1,4 @@
-import { requireName, requireText } from '../text.js';
+import { requireName, requireText } from '../../format/text.js';
 
 const PATH_BYTES = 255;
 const MOST_ELEMENTS = 2 ** 26;

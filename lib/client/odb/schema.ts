@@ -7,8 +7,8 @@ import {
   textSize,
   type OdbScalar,
   type OdbType,
-} from '../../backend/codec.js';
-import { requireInteger } from '../text.js';
+} from '../../format/codec.js';
+import { requireInteger } from '../../format/text.js';
 
 /** One key of a schema; made by the functions of `key`. */
 export class Key<T = OdbScalar | OdbScalar[]> {

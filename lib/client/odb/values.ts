@@ -1,7 +1,8 @@
 // From the backend's nodes to the values that users see.
-import { Read, Tid, type Backend, type OdbNode } from '../../backend/backend.js';
-import { decodeElements, type NumberArray, type OdbScalar } from '../../backend/codec.js';
-import { MidasError } from '../../backend/errors.js';
+import { Read, type Backend } from '../../backend/backend.js';
+import { Tid, type OdbNode } from '../../format/node.js';
+import { decodeElements, type NumberArray, type OdbScalar } from '../../format/codec.js';
+import { MidasError } from '../../format/errors.js';
 
 /** `null` stands for a broken or circular link inside a directory. */
 export type OdbValue = OdbScalar | OdbScalar[] | OdbDirectory | null;

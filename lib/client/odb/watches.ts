@@ -1,10 +1,11 @@
 // Shares one hotlink among a key's listeners, and makes up for hotlinks that were lost.
 import { isDeepStrictEqual } from 'node:util';
-import { Read, Tid, foldCase, type Backend, type OdbNode } from '../../backend/backend.js';
-import { MidasError } from '../../backend/errors.js';
+import { Read, type Backend } from '../../backend/backend.js';
+import { Tid, foldCase, type OdbNode } from '../../format/node.js';
+import { MidasError } from '../../format/errors.js';
 import { notify, type Lifetime } from '../lifetime.js';
 import { Stream } from '../stream.js';
-import { requireFunction } from '../text.js';
+import { requireFunction } from '../../format/text.js';
 import { parsePath } from './path.js';
 import { findNode, requireNode, valueOf, type OdbValue } from './values.js';
 

@@ -3,14 +3,8 @@
 // Encoding needs each key's type, and asking first would take the ODB lock twice. So the shapes
 // seen last time are assumed, and the backend verifies them by path under the lock that it writes
 // under. If one is wrong, nothing is written and the value is encoded again.
-import {
-  Read,
-  Tid,
-  foldCase,
-  type Backend,
-  type KeyWrite,
-  type Shape,
-} from '../../backend/backend.js';
+import { Read, type Backend, type KeyWrite } from '../../backend/backend.js';
+import { Tid, foldCase, type Shape } from '../../format/node.js';
 import {
   NUMBER_TYPES,
   TIDS,
@@ -20,8 +14,8 @@ import {
   isText,
   textSize,
   tidOfArray,
-} from '../../backend/codec.js';
-import { MidasError } from '../../backend/errors.js';
+} from '../../format/codec.js';
+import { MidasError } from '../../format/errors.js';
 import { childPath, remember, type OdbPath } from './path.js';
 import { findNode, isPlainObject, requireNode } from './values.js';
 

@@ -16,8 +16,8 @@
 #include <vector>
 
 #include "../session.h"
-#include "wrap.h"
 #include "../yield_thread.h"
+#include "wrap.h"
 
 namespace {
 

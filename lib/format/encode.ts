@@ -1,13 +1,7 @@
-import { align8 } from '../../backend/backend.js';
-import {
-  NUMBER_TYPES,
-  TypedMemory,
-  describe,
-  tidOfArray,
-  type NumberArray,
-} from '../../backend/codec.js';
-import { EVENT_HEADER, unixTime, viewOf, writeHeader } from '../../backend/event-header.js';
-import { requireInteger, requireOneOf } from '../text.js';
+import { align8 } from './node.js';
+import { NUMBER_TYPES, TypedMemory, describe, tidOfArray, type NumberArray } from './codec.js';
+import { EVENT_HEADER, unixTime, viewOf, writeHeader } from './event-header.js';
+import { requireInteger, requireOneOf } from './text.js';
 import { BANKS_HEADER, LAYOUTS, type BankFormat, type Layout } from './layout.js';
 
 /** Typed arrays by four-character bank name. */

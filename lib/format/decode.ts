@@ -1,7 +1,7 @@
-import { align8 } from '../../backend/backend.js';
-import { NUMBER_TYPES, describe, type NumberArray, type OdbType } from '../../backend/codec.js';
-import { MidasError } from '../../backend/errors.js';
-import { EVENT_HEADER, dataSizeAt, idAt, maskAt, viewOf } from '../../backend/event-header.js';
+import { align8 } from './node.js';
+import { NUMBER_TYPES, describe, type NumberArray, type OdbType } from './codec.js';
+import { MidasError } from './errors.js';
+import { EVENT_HEADER, dataSizeAt, idAt, maskAt, viewOf } from './event-header.js';
 import { BANKS_HEADER, LAYOUTS, type BankFormat, type Layout } from './layout.js';
 
 export interface Bank {

@@ -1,5 +1,5 @@
 // Checks and cleaning for text on its way into MIDAS.
-import { describe } from '../backend/codec.js';
+import { describe } from './codec.js';
 
 const NAME_BYTES = 31;
 

@@ -1,5 +1,5 @@
 // ODB values to bytes and back.
-import { Tid, align8, type KeyWrite, type OdbNode, type Shape } from './backend.js';
+import { Tid, align8, type OdbNode, type Shape } from './node.js';
 
 export type OdbScalar = number | bigint | boolean | string;
 
@@ -204,7 +204,7 @@ export function textSize(values: ArrayLike<unknown>, path: string): number {
 export function encodeInto(
   memory: TypedMemory,
   at: number,
-  { type, itemSize, values }: Pick<KeyWrite, 'type' | 'itemSize' | 'values'>,
+  { type, itemSize, values }: Pick<Shape, 'type' | 'itemSize'> & { values: ArrayLike<unknown> },
 ): void {
   if (values.length === 0) return;
   if (!isText(type)) return memory.set(type, values, at);
