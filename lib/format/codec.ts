@@ -1,4 +1,5 @@
 // ODB values to bytes and back.
+import { isUtf8 } from 'node:buffer';
 import { Tid, align8, type OdbNode, type Shape } from './node.js';
 
 export type OdbScalar = number | bigint | boolean | string;
@@ -47,7 +48,6 @@ export interface NumberType {
 }
 
 const FLOAT32_MAX = 3.4028234663852886e38;
-const TID_BITFIELD = 11;
 
 /** The fixed-size types, by TID. */
 export const NUMBER_TYPES: (NumberType | undefined)[] = [];
@@ -68,7 +68,7 @@ for (const [name, array, kind, min, max] of [
 }
 // Two old types that other programs may have left in an ODB.
 NUMBER_TYPES[Tid.char] = NUMBER_TYPES[TIDS.uint8];
-NUMBER_TYPES[TID_BITFIELD] = NUMBER_TYPES[TIDS.uint32];
+NUMBER_TYPES[Tid.bitfield] = NUMBER_TYPES[TIDS.uint32];
 
 /** The TID of a typed array's elements. The tag also identifies subclasses such as Buffer. */
 export function tidOfArray(value: unknown): number | undefined {
@@ -212,17 +212,27 @@ export function encodeInto(
   for (let i = 0; i < values.length; i++) bytes.write(values[i] as string, i * itemSize);
 }
 
-/** Buffer's toString() is a call into C++, which short ASCII text is not worth. */
-export function decodeText(bytes: Uint8Array, start: number, end: number): string {
+/** UTF-8 where the bytes are valid as such, and Latin-1 otherwise. */
+export function decodeText(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  // Buffer's toString() is a call into C++, which short ASCII text is not worth.
   let text = '';
   for (let i = start; i < end; i++) {
     const code = bytes[i] as number;
     if (code > 0x7f || end - start > 12) {
-      return Buffer.from(bytes.buffer, bytes.byteOffset + start, end - start).toString();
+      const all = Buffer.from(bytes.buffer, bytes.byteOffset + start, end - start);
+      text = all.toString();
+      return text.includes('\ufffd') && !isUtf8(all) ? all.toString('latin1') : text;
     }
     text += String.fromCharCode(code);
   }
   return text;
+}
+
+/** Each name of a path has its own encoding. */
+function decodePath(bytes: Uint8Array, start: number, end: number): string {
+  const slash = bytes.indexOf(0x2f, start);
+  if (slash < 0 || slash >= end) return decodeText(bytes, start, end);
+  return `${decodeText(bytes, start, slash)}/${decodePath(bytes, slash + 1, end)}`;
 }
 
 /** A key's elements. Empty for a type without a JavaScript form. */
@@ -233,7 +243,7 @@ export function decodeElements(node: Shape & Pick<OdbNode, 'data'>): OdbScalar[]
     for (let start = 0; values.length < length; start += itemSize) {
       let end = start;
       while (end < start + itemSize && data[end]) end++;
-      values.push(decodeText(data, start, end));
+      values.push((node.type === Tid.link ? decodePath : decodeText)(data, start, end));
     }
     return values;
   }

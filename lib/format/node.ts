@@ -1,6 +1,6 @@
 // An ODB key as MIDAS stores it, and MIDAS's rules for names and padding.
 
-export const Tid = { char: 3, bool: 8, string: 12, directory: 15, link: 16 } as const;
+export const Tid = { char: 3, bool: 8, bitfield: 11, string: 12, directory: 15, link: 16 } as const;
 export const Mode = { read: 1, write: 2, delete: 4 } as const;
 
 export interface Shape {

@@ -1,7 +1,7 @@
 // Checks and cleaning for text on its way into MIDAS.
 import { describe } from './codec.js';
 
-const NAME_BYTES = 31;
+export const NAME_BYTES = 31;
 
 export function requireText(value: unknown, what: string): string {
   if (typeof value !== 'string') {

@@ -1,6 +1,9 @@
 #include "keys.h"
 
+#include <algorithm>
 #include <cstdlib>
+
+#include "../core/text.h"
 
 namespace {
 
@@ -21,6 +24,17 @@ bool findLink(HNDLE directory, std::string_view path, Key& key) {
   return true;
 }
 
+// A name that is not found in UTF-8 may be stored in Latin-1.
+bool findName(HNDLE directory, std::string_view name, Key& key) {
+  if (findLink(directory, name, key)) return true;
+  const std::string latin1 = toLatin1(name);
+  return !latin1.empty() && findLink(directory, latin1, key);
+}
+
+bool isAscii(std::string_view text) {
+  return std::all_of(text.begin(), text.end(), [](unsigned char byte) { return byte < 0x80; });
+}
+
 void follow(Key& key, int& links) {
   if (key.info.type != TID_LINK) return;
   std::string target(key.bytes(), 0);
@@ -36,13 +50,13 @@ void follow(Key& key, int& links) {
   }
   if (path.empty() || !walk(path, true, key, links) ||
       (element >= 0 && (key.info.type == TID_KEY || element >= key.length()))) {
-    throw Failure{DB_INVALID_LINK, "the link's target " + target + " does not exist"};
+    throw Failure{DB_INVALID_LINK, "the link's target " + toUtf8(target, '/') + " does not exist"};
   }
   if (key.element < 0) key.element = element;
 }
 
 bool walk(std::string_view path, bool followLast, Key& key, int& links) {
-  if (session.remote || path.find_first_not_of('/') == path.npos) {
+  if ((session.remote && isAscii(path)) || path.find_first_not_of('/') == path.npos) {
     // A round trip for each name would cost too much.
     if (!findLink(0, path, key)) return false;
   } else {
@@ -53,7 +67,7 @@ bool walk(std::string_view path, bool followLast, Key& key, int& links) {
         if (key.info.type != TID_KEY) return false;
       }
       std::string_view name = path.substr(start, path.find('/', start) - start);
-      if (!findLink(key.handle, name, key)) return false;
+      if (!findName(key.handle, name, key)) return false;
       start += name.size();
     }
   }
@@ -87,7 +101,7 @@ bool findKey(std::string_view path, bool followLast, Key& key) {
 }
 
 bool findChild(const Key& directory, std::string_view name, Key& key) {
-  return directory.info.type == TID_KEY && findLink(directory.handle, name, key);
+  return directory.info.type == TID_KEY && findName(directory.handle, name, key);
 }
 
 void followLink(Key& key) {
@@ -120,7 +134,18 @@ INT readData(const Key& key, void* to) {
 std::string pathOf(HNDLE handle) {
   char path[MAX_ODB_PATH] = "";
   check(db_get_path(session.db, handle, path, sizeof path));
-  return path;
+  return toUtf8(path, '/');
+}
+
+std::string storedSpelling(std::string_view path) {
+  if (isAscii(path)) return std::string(path);
+  const size_t slash = path.rfind('/');
+  if (slash == path.npos) return std::string(path);
+  const size_t end = std::min(path.find('[', slash), path.size());
+  std::string name(path.substr(slash + 1, end - slash - 1));
+  Key key;
+  if (findKey(path.substr(0, end), false, key) && !isUtf8(key.info.name)) name = key.info.name;
+  return storedSpelling(path.substr(0, slash)) + "/" + name + std::string(path.substr(end));
 }
 
 INT deleteKey(HNDLE handle) { return callDelete(handle, 0); }

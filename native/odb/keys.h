@@ -55,7 +55,10 @@ void forEachChild(const Key& directory, Visit visit) {
 
 // Fills `to`, which holds key.bytes().
 INT readData(const Key& key, void* to);
+// In UTF-8.
 std::string pathOf(HNDLE handle);
+// With the names that are stored in Latin-1 spelled so, as other clients need a link's target.
+std::string storedSpelling(std::string_view path);
 // db_delete_key() without following links, in either of its historical forms.
 INT deleteKey(HNDLE handle);
 

@@ -1,4 +1,4 @@
-import { requireName, requireText } from '../../format/text.js';
+import { NAME_BYTES, requireName, requireText } from '../../format/text.js';
 
 const PATH_BYTES = 255;
 const MOST_ELEMENTS = 2 ** 26;
@@ -23,7 +23,10 @@ export function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
 }
 
 export function childPath(directory: string, name: string): string {
-  const path = `${directory === '/' ? '' : directory}/${requireName(name, `${directory}: the key name`)}`;
+  // A key that exists may be named in Latin-1, which takes one byte where UTF-8 takes two.
+  const latin1 = name.length <= NAME_BYTES && !/[\u0100-\uffff]/.test(name);
+  requireName(name, `${directory}: the key name`, latin1 ? 2 * NAME_BYTES : NAME_BYTES);
+  const path = `${directory === '/' ? '' : directory}/${name}`;
   if (Buffer.byteLength(path) > PATH_BYTES) {
     throw new RangeError(`${path}: an ODB path holds at most ${PATH_BYTES} bytes`);
   }

@@ -16,6 +16,7 @@ import {
   tidOfArray,
 } from '../../format/codec.js';
 import { MidasError } from '../../format/errors.js';
+import { requireName } from '../../format/text.js';
 import { childPath, remember, type OdbPath } from './path.js';
 import { findNode, isPlainObject, requireNode } from './values.js';
 
@@ -108,6 +109,7 @@ export class Writer {
     writes: KeyWrite[],
   ): KeyWrite[] {
     const { path, encodedPath, shape } = known;
+    if (!shape && encodedPath.length > path.length) this.#requireCreatable(path);
     if (!isDirectory(value)) {
       writes.push(this.#encode(known, value, hint, range));
       return writes;
@@ -136,6 +138,14 @@ export class Writer {
       this.#plan(next, child, hint.keys?.get(name) ?? hint, undefined, fresh, writes);
     }
     return writes;
+  }
+
+  /** New keys are named in UTF-8, so a name that fits only as Latin-1 must exist already. */
+  #requireCreatable(path: string): void {
+    for (let end; path && !findNode(this.backend, path, 0); path = path.slice(0, end)) {
+      end = path.lastIndexOf('/');
+      requireName(path.slice(end + 1), `${path.slice(0, end) || '/'}: the key name`);
+    }
   }
 
   /** Looks up the shapes of a directory's keys, in one call. */
