@@ -1,4 +1,5 @@
 import { align8 } from './node.js';
+import { BANK_TID } from './bank.js';
 import { NUMBER_TYPES, TypedMemory, describe, tidOfArray, type NumberArray } from './codec.js';
 import { EVENT_HEADER, unixTime, viewOf, writeHeader } from './event-header.js';
 import { requireInteger, requireOneOf } from './text.js';
@@ -48,8 +49,9 @@ function measureBank(name: string, data: NumberArray): MeasuredBank {
     }
     code |= character << (8 * i);
   }
-  const type = tidOfArray(data);
-  if (!type) throw new TypeError(`Bank ${name} must be a typed array, not ${describe(data)}`);
+  const own = tidOfArray(data);
+  if (!own) throw new TypeError(`Bank ${name} must be a typed array, not ${describe(data)}`);
+  const type = (data as { [BANK_TID]?: number })[BANK_TID] ?? own;
   // V8 inlines `length`, but not `byteLength`.
   return { name: code, type, bytes: data.length * (NUMBER_TYPES[type]?.width ?? 1), data };
 }

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { encodeEvent } from 'midas-daq';
+import { bank } from '../../dist/format/bank.js';
 
 async function take(events, count) {
   const taken = [];
@@ -41,6 +42,25 @@ export function eventsContract(c) {
     const [event] = await take(events, 1);
     expect({ ...event }).toEqual({ id: 7, mask: 0x8001, serial: 9, time: 1234 });
     expect([event.format, event.banks]).toEqual([format, banks]);
+  });
+
+  test.each([
+    [3, bank.char('a\0°'), Uint8Array.of(97, 0, 0xc2, 0xb0)],
+    [8, bank.bool([true, false, 1]), Uint32Array.of(1, 0, 1)],
+    [11, bank.bitfield([0x80000001]), Uint32Array.of(0x80000001)],
+  ])('a bank is sent as MIDAS type %i', async (tid, DATA, received) => {
+    const buffer = c.midas.events.buffer();
+    const events = buffer.receive();
+    await buffer.send({ id: 1, banks: { DATA } });
+    const [{ data, banks }] = await take(events, 1);
+    expect([data[12], banks.DATA]).toEqual([tid, received]);
+  });
+
+  test('CHAR, BOOL and BITFIELD banks refuse what does not fit', () => {
+    expect(() => bank.char(5)).toThrow(TypeError);
+    expect(() => bank.bool('yes')).toThrow(TypeError);
+    expect(() => bank.bool([2])).toThrow(RangeError);
+    expect(() => bank.bitfield([-1])).toThrow(RangeError);
   });
 
   test('an event without banks gives its raw bytes', async () => {
