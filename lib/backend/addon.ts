@@ -56,7 +56,9 @@ export type DirectCalls = Pick<Backend, (typeof DIRECT_CALLS)[number]>;
 type Job = [job: number, name: string, host: string, port: number];
 
 export interface Addon
-  extends DirectCalls, Pick<Backend, 'writeNumber' | 'remove' | 'rename' | 'reorder'> {
+  extends
+    DirectCalls,
+    Pick<Backend, 'writeNumber' | 'remove' | 'rename' | 'reorder' | 'setWritable'> {
   readonly revision: string;
   open(
     name: string,

@@ -87,6 +87,8 @@ export interface Backend {
   remove(path: string): void;
   rename(path: string, name: string): void;
   reorder(path: string, position: number): void;
+  /** Follows a link at `path`, but none below it. */
+  setWritable(path: string, writable: boolean): void;
   watch(id: number, realPath: string): void;
   unwatch(id: number): void;
 

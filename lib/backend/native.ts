@@ -79,6 +79,7 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     remove: (path) => attempt(() => live.remove(path), path),
     rename: (path, to) => attempt(() => live.rename(path, to), path),
     reorder: (path, position) => attempt(() => live.reorder(path, position), path),
+    setWritable: (path, writable) => attempt(() => live.setWritable(path, writable), path),
     transition: (transition, run) => jobs.start((id) => live.transition(id, transition, run)),
     callRpc: (peer, { command, args, replyBytes, timeout }) =>
       jobs.start((id) =>

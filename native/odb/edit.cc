@@ -52,11 +52,34 @@ Napi::Value reorderKey(Args args) {
     OdbLock lock;
     const Key key = requireKey(path, false);
     const std::string_view full = path;
+    if (!(key.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
     int siblings = 0;
     forEachChild(requireKey(full.substr(0, full.rfind('/')), true),
                  [&](const Key&) { siblings++; });
     // db_reorder_key() loses an only child and writes into the ODB's header.
     if (siblings > 1) check(db_reorder_key(session.db, key.handle, position));
+  }
+  return args.Env().Undefined();
+}
+
+// db_set_mode() would follow links out of the directory, and round a circle.
+void changeMode(const Key& key, bool writable) {
+  if (key.info.type == TID_LINK) return;
+  if (key.info.type == TID_KEY) {
+    forEachChild(key, [&](const Key& child) { changeMode(child, writable); });
+  }
+  constexpr WORD kChanges = MODE_WRITE | MODE_DELETE;
+  const WORD mode = (key.info.access_mode & ~kChanges) | (writable ? kChanges : 0);
+  check(db_set_mode(session.db, key.handle, mode, FALSE));
+}
+
+// setWritable(path, writable). Unlike the others, it acts on a link's target.
+Napi::Value setWritable(Args args) {
+  const PathArg path(args.Env(), args[0]);
+  const bool writable = boolArg(args, 1);
+  {
+    OdbLock lock;
+    changeMode(requireKey(path, true), writable);
   }
   return args.Env().Undefined();
 }
@@ -67,4 +90,5 @@ void exportOdbEdit(Napi::Object exports) {
   exportConnected<removeKey>(exports, "remove");
   exportConnected<renameKey>(exports, "rename");
   exportConnected<reorderKey>(exports, "reorder");
+  exportConnected<setWritable>(exports, "setWritable");
 }

@@ -71,9 +71,20 @@ class Cursor {
   HNDLE next = 0;
 };
 
+// db_create_key() asks the directory above the one that it adds to.
+void requireOpenDirectory(std::string_view path) {
+  Key directory;
+  do path = path.substr(0, path.rfind('/'));
+  while (!findKey(path, true, directory));
+  if (!(directory.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
+}
+
 // False if the key is not what JavaScript encoded the value for.
 bool locate(Write& write, Cursor& cursor) {
-  if (!cursor.find(write.path, write.type != TID_LINK, write.key)) return write.creates();
+  if (!cursor.find(write.path, write.type != TID_LINK, write.key)) {
+    if (write.creates()) requireOpenDirectory(write.path);
+    return write.creates();
+  }
   const KEY& info = write.key.info;
   if (static_cast<int>(info.type) != write.foundType) return false;
   if (info.type == TID_KEY) return true;
@@ -145,6 +156,10 @@ INT storeWhole(const Key& key, const char* data, size_t bytes, int count) {
 
 void store(Write& write) {
   if (write.type == TID_KEY) return;
+  if (write.type == TID_LINK) {
+    const std::string target = storedSpelling({write.data, strnlen(write.data, write.bytes())});
+    strncpy(write.data, target.c_str(), write.bytes());
+  }
   const int first = write.key.element >= 0 ? write.key.element : write.index;
   if (first < 0) return check(storeWhole(write.key, write.data, write.bytes(), write.count));
   // From the end, so that an array grows only once.

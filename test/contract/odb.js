@@ -26,6 +26,43 @@ export function odbContract(c) {
     },
   );
 
+  test('a protected key refuses every change, until that is ended', () => {
+    const { odb } = c;
+    odb.set('/T', { free: 1, outside: 1, D: { a: 1, list: [1, 2], Sub: { b: 1 } } });
+    odb.link('/T/D/out', '/T/outside');
+    const before = odb.get('/T');
+    odb.set('/T/D/a', 1);
+    odb.setWritable('/T/D', false);
+    try {
+      for (const change of [
+        () => odb.set('/T/D/a', 2),
+        () => odb.set('/T/D/list[1]', 5),
+        () => odb.set('/T/D/Sub/new', 5),
+        () => odb.set('/T', { free: 2, D: { Sub: { b: 2 } } }),
+        () => odb.set('/T', { free: 2, D: { new: 2 } }),
+        () => odb.resize('/T/D/list', 3),
+        () => odb.rename('/T/D/a', 'z'),
+        () => odb.reorder('/T/D/a', 1),
+        () => odb.delete('/T/D/a'),
+        () => odb.delete('/T'),
+      ]) {
+        expect(thrown(change).code, String(change)).toBe('DB_NO_ACCESS');
+        expect(odb.get('/T')).toEqual(before);
+      }
+      const writable = (path) => odb.info(path).writable;
+      expect(['/T/D/Sub/b', '/T/outside'].map(writable)).toEqual([false, true]);
+    } finally {
+      odb.setWritable('/T/D', true);
+    }
+    odb.set('/T/D/a', 2);
+    expect(odb.delete('/T/D')).toBe(true);
+    expect(thrown(() => odb.setWritable('/T/none', false)).code).toBe('DB_NO_KEY');
+    expect(() => odb.setWritable('/T/free')).toThrow(TypeError);
+    for (const vital of ['/', '/system', '/System/Clients']) {
+      expect(() => odb.setWritable(vital, false)).toThrow(RangeError);
+    }
+  });
+
   test('floats keep their special values, and float32 refuses overflow', () => {
     c.odb.set('/T/d', [NaN, -Infinity, -0, 5e-324]);
     c.odb.set('/T/f', 0.1, { type: 'float32' });

@@ -80,6 +80,10 @@ export class MemoryClient implements Backend, Member {
     this.#store.odb.reorder(path, position);
   }
 
+  setWritable(path: string, writable: boolean): void {
+    this.#store.odb.setWritable(path, writable);
+  }
+
   watch(id: number, realPath: string): void {
     const changed = (path: string, index: number) => {
       if (this.#hotlinks.size === 0) setImmediate(() => this.#deliverHotlinks());

@@ -16,6 +16,7 @@ interface Key {
   itemSize: number;
   data: Uint8Array;
   lastWritten: number;
+  writable: boolean;
   parent: Key | undefined;
   children: Map<string, Key>;
 }
@@ -35,9 +36,18 @@ const lengthAt = ({ key, element }: Place) => (element < 0 ? key.length : 1);
 const parentOf = (path: string) => path.slice(0, path.lastIndexOf('/'));
 const pathOf = (key: Key): string => (key.parent ? `${pathOf(key.parent)}/${key.name}` : '');
 
+const withAllBelow = (key: Key): Key[] => [
+  key,
+  ...[...key.children.values()].flatMap(withAllBelow),
+];
+
+function requireWritable(key: Key, path: string): void {
+  if (!key.writable) throw new MidasError('DB_NO_ACCESS', '', path);
+}
+
 function newKey(name: string, type: number, parent?: Key): Key {
   const empty = { length: 0, itemSize: 0, data: new Uint8Array(0), lastWritten: 0 };
-  const key: Key = { name, type, parent, children: new Map(), ...empty };
+  const key: Key = { name, type, parent, writable: true, children: new Map(), ...empty };
   parent?.children.set(foldCase(name), key);
   return key;
 }
@@ -77,16 +87,16 @@ export class MemoryOdb {
 
   remove(path: string): void {
     const key = this.#require(path);
-    const watchedBelow = (top: Key): boolean =>
-      this.#watchersOf(top).length > 0 || [...top.children.values()].some(watchedBelow);
-    if (this.#watchersAbove(key).length > 0 || watchedBelow(key)) {
-      throw new MidasError('DB_OPEN_RECORD', '', path);
+    for (const doomed of withAllBelow(key)) {
+      if (this.#watchersAbove(doomed).length > 0) throw new MidasError('DB_OPEN_RECORD', '', path);
+      requireWritable(doomed, path);
     }
     key.parent?.children.delete(foldCase(key.name));
   }
 
   rename(path: string, name: string): void {
     const key = this.#require(path);
+    requireWritable(key, path);
     if ((key.parent?.children.get(foldCase(name)) ?? key) !== key) {
       throw new MidasError('DB_KEY_EXIST', '', path);
     }
@@ -96,12 +106,19 @@ export class MemoryOdb {
 
   reorder(path: string, position: number): void {
     const key = this.#require(path);
+    requireWritable(key, path);
     this.#arrange(key, (siblings) => {
       if (siblings.length > 1 && this.#watchersAbove(key).length > 0) {
         throw new MidasError('DB_OPEN_RECORD', '', path);
       }
       return siblings.filter((other) => other !== key).toSpliced(position, 0, key);
     });
+  }
+
+  setWritable(path: string, writable: boolean): void {
+    for (const key of withAllBelow(this.#require(path, true))) {
+      if (key.type !== Tid.link) key.writable = writable;
+    }
   }
 
   #arrange({ parent }: Key, order: (siblings: Key[]) => Key[]): void {
@@ -133,8 +150,8 @@ export class MemoryOdb {
     return place.element < 0 ? { key: place.key, element: Number(index) } : place;
   }
 
-  #require(path: string): Key {
-    const place = this.#find(path, false);
+  #require(path: string, followLast = false): Key {
+    const place = this.#find(path, followLast);
     if (!place) throw new MidasError('DB_NO_KEY', '', path);
     return place.key;
   }
@@ -155,7 +172,7 @@ export class MemoryOdb {
       lastWritten,
       children,
       length: type === Tid.directory ? children.length : lengthAt(place),
-      mode: Mode.read | Mode.write | Mode.delete,
+      mode: key.writable ? Mode.read | Mode.write | Mode.delete : Mode.read,
       watchers: this.#watchersOf(key).length,
       data: key.data.slice(start, start + lengthAt(place) * itemSize),
     };
@@ -179,12 +196,17 @@ export class MemoryOdb {
     if (!place) {
       let above = parentOf(path);
       while (!this.#find(above, true)) above = parentOf(above);
-      if (this.#find(above, true)?.key.type === Tid.directory) return !found;
-      throw new MidasError('DB_TYPE_MISMATCH', `${above} is not a directory`, path);
+      const directory = this.#require(above, true);
+      if (directory.type !== Tid.directory) {
+        throw new MidasError('DB_TYPE_MISMATCH', `${above} is not a directory`, path);
+      }
+      requireWritable(directory, path);
+      return !found;
     }
     if (place.key.type !== found?.type) return false;
     if (found.type === Tid.directory) return true;
     if (lengthAt(place) !== found.length || place.key.itemSize !== found.itemSize) return false;
+    requireWritable(place.key, path);
     if (place.element >= 0 && (values.length > 1 || index > 0 || itemSize !== found.itemSize)) {
       const detail = "a link to one array element cannot change the array's size";
       throw new MidasError('DB_OUT_OF_RANGE', detail, path);

@@ -4,6 +4,7 @@ import {
   NUMBER_TYPES,
   TIDS,
   decodeElements,
+  describe,
   isText,
   type OdbScalar,
   type OdbType,
@@ -225,6 +226,18 @@ export class Odb {
       belowRoot(path),
       requireInteger(position, 'The position', 0, 2 ** 31 - 1),
     );
+  }
+
+  /** Protects a key, or a directory with its keys, from every client's changes; or ends that. */
+  setWritable(path: string, writable: boolean): void {
+    const key = keyPath(path);
+    if (typeof writable !== 'boolean') {
+      throw new TypeError(`${key}: writable is true or false, not ${describe(writable)}`);
+    }
+    if (!writable && /^\/(system(\/clients(\/.*)?)?)?$/i.test(this.info(key).path)) {
+      throw new RangeError(`${key}: MIDAS cannot run with its list of clients protected`);
+    }
+    this.#backend.setWritable(key, writable);
   }
 
   /** Calls `listener` after writes to a key, an element, or anything in a directory. */
