@@ -1,0 +1,69 @@
+// Two history traces beside those of Variables, and a panel that shows them.
+import type { Odb } from '../../index.js';
+
+export const HISTORY_GROUP = 'Watchdog';
+/** mhttpd draws a line straight across NaN, which would read as "no trip". */
+const UNKNOWN = -1;
+const EVERY_MS = 1000;
+
+export class Traces {
+  readonly #event: string;
+  #written: { Guarding: number; Trips: number } | undefined;
+  #writtenAt = -Infinity;
+  #peak = { count: 0, at: -Infinity };
+
+  constructor(
+    private readonly odb: Odb,
+    private readonly equipment: string,
+  ) {
+    this.#event = `${equipment} guard`;
+  }
+
+  /** Only where there is none, so that a site's edits stay. */
+  createPanel(): void {
+    const path = `/History/Display/${HISTORY_GROUP}/${this.equipment}`;
+    if (this.odb.exists(path)) return;
+    const panel = {
+      Variables: [`${this.#event}:Guarding`, `${this.#event}:Trips`],
+      Label: ['Guarding', `Trips (${UNKNOWN}: unknown)`],
+      Colour: ['#00A040', '#E00000'],
+      Formula: ['', ''],
+      'Show raw value': [false, false],
+      Timescale: '1h',
+      Minimum: 0,
+      Maximum: 0,
+      'Zero ylow': false,
+      'Log axis': false,
+      'Show run markers': true,
+      'Show values': true,
+      'Show fill': true,
+    };
+    this.odb.set(path, panel, { size: 64 });
+  }
+
+  /** mlogger reads a key some time after it is written, so a count is held long enough. */
+  noteTrips(count: number): void {
+    if (count >= this.#heldCount()) this.#peak = { count, at: performance.now() };
+  }
+
+  write(guarding: boolean, sighted: boolean, count: number): void {
+    const trips = Math.max(count, this.#heldCount());
+    const values = { Guarding: Number(guarding), Trips: sighted || trips > 0 ? trips : UNKNOWN };
+    const same =
+      values.Guarding === this.#written?.Guarding && values.Trips === this.#written.Trips;
+    // A little early, so that polls a second apart each give a record.
+    if (same && performance.now() - this.#writtenAt < 0.9 * EVERY_MS) return;
+    this.#written = values;
+    this.#writtenAt = performance.now();
+    // Keys, not links: a link left dangling by deleting the equipment would stop all of mlogger's history.
+    const path = `/History/Links/${this.#event}`;
+    const [stored] = this.odb.getMany([`${path}/Trips`]);
+    // mlogger records both traces for each key that is written.
+    const onlyGuarding = stored?.ok && stored.value === values.Trips;
+    this.odb.set(path, onlyGuarding ? { Guarding: values.Guarding } : values, { type: 'int32' });
+  }
+
+  #heldCount(): number {
+    return performance.now() - this.#peak.at < EVERY_MS / 2 ? this.#peak.count : 0;
+  }
+}

@@ -1,0 +1,63 @@
+// The journal's sentences for the logs. Times are local, like the logs' own.
+import { label } from '../channels.js';
+import { delay, isTimed } from './episode.js';
+import type { Ending, Entry, Episode, Span } from './format.js';
+
+/** A span up to this long reads as one time. */
+const MOMENT_MS = 2000;
+
+function stamp(time: number): string {
+  const offset = new Date(time).getTimezoneOffset() * 60_000;
+  return new Date(time - offset).toISOString().slice(0, 23).replace('T', ' ');
+}
+
+function duration(ms: number): string {
+  if (ms < 1000) return `${ms} ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(3)} s`;
+  const seconds = Math.floor(ms / 1000);
+  const hours = seconds >= 3600 ? `${Math.floor(seconds / 3600)} h ` : '';
+  return `${hours}${Math.floor(seconds / 60) % 60} min ${seconds % 60} s`;
+}
+
+const during = ({ after, seen }: Span, length?: number): string =>
+  after === null
+    ? `before ${stamp(seen).slice(0, length)}`
+    : `between ${stamp(after).slice(0, length)} and ${stamp(seen).slice(0, length)}`;
+
+export const named = (entry: Entry): string =>
+  entry.name ? `${label(entry)} (${entry.name})` : label(entry);
+
+function place(episode: Episode, entry: Entry): string {
+  const first = episode.trips[0] as Entry;
+  if (entry === first) return episode.firstOut === null ? '' : ', first out';
+  if (!isTimed(episode)) return '';
+  const origin = episode.firstOut === null ? `CH${first.channel}` : 'the first';
+  return `, ${duration(delay(first, entry))} after ${origin}`;
+}
+
+/** For the main log. */
+export function briefTrip(episode: Episode, entry: Entry): string {
+  const moment = entry.after !== null && entry.seen - entry.after <= MOMENT_MS;
+  const when = moment ? `at ${stamp(entry.seen).slice(11, 19)}` : during(entry, 19);
+  return `trip on ${named(entry)} ${when}${place(episode, entry)}`;
+}
+
+/** For the permanent record. */
+export function fullTrip(episode: Episode, entry: Entry): string {
+  const times = isTimed(episode) ? `; device times ${entry.firstMs} to ${entry.lastMs} ms` : '';
+  return `trip on ${named(entry)} ${during(entry)}${place(episode, entry)}${times}`;
+}
+
+const ENDINGS = { cleared: 'cleared', forgotten: 'forgotten by the device' };
+
+export function tripGone(episode: Episode, entry: Entry, how: Ending): string {
+  const hit = isTimed(episode) ? `; last hit at device time ${entry.lastMs} ms` : '';
+  return `${named(entry)} was ${ENDINGS[how]}${hit}`;
+}
+
+export function ending(episode: Episode, how: Ending, span: Span): string {
+  const count = episode.trips.length + (episode.omitted ?? 0);
+  const first = episode.firstOut === null ? 'unknown' : named(episode.trips[0] as Entry);
+  const trips = count === 1 ? '1 trip' : `${count} trips`;
+  return `ended, ${ENDINGS[how]} ${during(span)}; ${trips}, first out ${first}`;
+}
