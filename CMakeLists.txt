@@ -30,3 +30,9 @@ target_compile_definitions(midas PRIVATE
 target_include_directories(midas PRIVATE ${CMAKE_JS_INC} ${ADDON_API_INCLUDE} ${MIDAS_INCLUDES})
 target_link_libraries(midas PRIVATE ${MIDAS_LIBRARIES} ${CMAKE_JS_LIB})
 target_link_options(midas PRIVATE ${MIDAS_LINK_FLAGS})
+
+# The program that reads history goes beside the addon. Its script never fails the build.
+add_custom_target(history ALL
+  COMMAND ${CMAKE_COMMAND} -E env "CXX=${CMAKE_CXX_COMPILER}"
+    node ${CMAKE_CURRENT_SOURCE_DIR}/scripts/build-history.js $<TARGET_FILE_DIR:midas>
+  VERBATIM)

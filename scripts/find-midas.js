@@ -66,8 +66,9 @@ if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.me
   if (!midas) throw new Error('MIDAS was not found: set MIDASSYS');
   const lists = {
     ...midas,
+    // native/history is a program of its own: see build-history.js.
     sources: readdirSync(new URL('../native', import.meta.url), { recursive: true })
-      .filter((file) => file.endsWith('.cc'))
+      .filter((file) => file.endsWith('.cc') && !file.startsWith('history'))
       .map((file) => `native/${file}`),
     // nodelete: libmidas registers an atexit handler, so the addon must outlive a worker thread.
     linkFlags: [

@@ -30,6 +30,12 @@ const install = ['ci', '--include=dev', '--ignore-scripts'];
 make('node_modules/.package-lock.json', ['package-lock.json'], 'npm', ...install);
 make('dist/index.js', ['lib', 'tsconfig.json'], process.execPath, 'scripts/build-lib.js');
 if (midas) {
-  const sources = ['native', 'binding.gyp', 'scripts/find-midas.js', midas.libraries[0]];
+  const sources = [
+    'native',
+    'binding.gyp',
+    'scripts/find-midas.js',
+    'scripts/build-history.js',
+    midas.libraries[0],
+  ];
   make('build/Release/midas.node', sources, process.execPath, 'scripts/build-addon.js');
 }
