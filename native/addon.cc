@@ -1,6 +1,19 @@
 // The addon's entry point. lib/backend/addon.ts declares everything exported here.
 #include "core/binding.h"
 
+void exportConnection(Napi::Object exports);
+void exportNotices(Napi::Object exports);
+void exportRequests(Napi::Object exports);
+void exportOdbRead(Napi::Object exports);
+void exportOdbWrite(Napi::Object exports);
+void exportOdbEdit(Napi::Object exports);
+void exportWatches(Napi::Object exports);
+void exportMessages(Napi::Object exports);
+void exportAlarms(Napi::Object exports);
+void exportRuns(Napi::Object exports);
+void exportRpc(Napi::Object exports);
+void exportEvents(Napi::Object exports);
+
 static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("revision", Napi::String::New(env, cm_get_revision()));
   exportConnection(exports);

@@ -1,10 +1,10 @@
-#include "messages.h"
-
+// The MIDAS message log, and what the yield thread says there when JavaScript cannot.
 #include <algorithm>
 #include <map>
 
 #include "../core/binding.h"
 #include "../core/notices.h"
+#include "../core/parts.h"
 #include "../core/requests.h"
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
@@ -61,36 +61,34 @@ Napi::Value noteOnStall(Args args) {
   return args.Env().Undefined();
 }
 
-}  // namespace
-
-namespace messages {
-
-// The yield thread keeps a blocked process registered, so MIDAS itself would notice nothing.
-void reportStall() {
-  DWORD timeout = 0;
-  cm_get_watchdog_params(nullptr, &timeout);
-  if (timeout == 0) timeout = DEFAULT_WATCHDOG_TIMEOUT;
-  const bool now = notices::neglectedFor() > std::chrono::milliseconds(timeout);
-  if (now == stalled) return;
-  stalled = now;
-  const std::string name = rpc_get_name();
-  if (stalled) {
-    for (const auto& [path, note] : stallNotes) writeNote(path, note);
-    cm_msg(MT_ERROR, "node", 0, "watchdog",
-           "%s is not responding: JavaScript has been blocked for over %g s, so its readings are "
-           "stale",
-           name.c_str(), timeout / 1000.0);
-  } else {
-    cm_msg(MT_INFO, "node", 0, "watchdog", "%s is responding again", name.c_str());
+struct Messages : Part {
+  // The yield thread keeps a blocked process registered, so MIDAS itself would notice nothing.
+  void chores() override {
+    DWORD timeout = 0;
+    cm_get_watchdog_params(nullptr, &timeout);
+    if (timeout == 0) timeout = DEFAULT_WATCHDOG_TIMEOUT;
+    const bool now = notices::neglectedFor() > std::chrono::milliseconds(timeout);
+    if (now == stalled) return;
+    stalled = now;
+    const std::string name = rpc_get_name();
+    if (stalled) {
+      for (const auto& [path, note] : stallNotes) writeNote(path, note);
+      cm_msg(MT_ERROR, "node", 0, "watchdog",
+             "%s is not responding: JavaScript has been blocked for over %g s, so its readings are "
+             "stale",
+             name.c_str(), timeout / 1000.0);
+    } else {
+      cm_msg(MT_INFO, "node", 0, "watchdog", "%s is responding again", name.c_str());
+    }
   }
-}
 
-void forget() {
-  stallNotes.clear();
-  stalled = false;
-}
+  void forget() override {
+    stallNotes.clear();
+    stalled = false;
+  }
+} part;
 
-}  // namespace messages
+}  // namespace
 
 void exportMessages(Napi::Object exports) {
   exportConnected<message>(exports, "message");

@@ -1,9 +1,9 @@
-#include "runs.h"
-
+// Run transitions: taking part in them, and asking for them.
 #include <array>
 #include <utility>
 
 #include "../core/binding.h"
+#include "../core/parts.h"
 #include "../core/requests.h"
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
@@ -107,25 +107,28 @@ Napi::Value requestTransition(Args args) {
   return args.Env().Undefined();
 }
 
-}  // namespace
-
-// A new ODB has no /Runinfo until mhttpd or mlogger makes it, which they cannot while we watch it.
-void runs::prepare() {
-  RUNINFO_STR(lines);
-  std::string record;
-  for (const char** line = lines; *line; line++) record += std::string(*line) + "\n";
-  HNDLE key;
-  if (db_find_key(session.db, 0, "/Runinfo/Stop time binary", &key) == DB_SUCCESS) return;
-  db_create_record(session.db, 0, "/Runinfo", record.c_str());
-}
-
-void runs::forget() {
-  int registered = 0;
-  for (Slot& slot : slots) registered |= slot.transition.exchange(0);
-  for (int transition : {TR_START, TR_STOP, TR_PAUSE, TR_RESUME, TR_STARTABORT}) {
-    if (registered & transition) cm_deregister_transition(transition);
+struct Runs : Part {
+  // A new ODB has no /Runinfo until mhttpd or mlogger makes it, which they cannot while we watch
+  // it.
+  void prepare() override {
+    RUNINFO_STR(lines);
+    std::string record;
+    for (const char** line = lines; *line; line++) record += std::string(*line) + "\n";
+    HNDLE key;
+    if (db_find_key(session.db, 0, "/Runinfo/Stop time binary", &key) == DB_SUCCESS) return;
+    db_create_record(session.db, 0, "/Runinfo", record.c_str());
   }
-}
+
+  void forget() override {
+    int registered = 0;
+    for (Slot& slot : slots) registered |= slot.transition.exchange(0);
+    for (int transition : {TR_START, TR_STOP, TR_PAUSE, TR_RESUME, TR_STARTABORT}) {
+      if (registered & transition) cm_deregister_transition(transition);
+    }
+  }
+} part;
+
+}  // namespace
 
 void exportRuns(Napi::Object exports) {
   exportConnected<joinTransition>(exports, "joinTransition");

@@ -5,13 +5,10 @@
 #include <mutex>
 #include <thread>
 
-#include "../control/messages.h"
-#include "../control/runs.h"
-#include "../events/events.h"
-#include "../odb/watches.h"
 #include "binding.h"
 #include "guards/guards.h"
 #include "notices.h"
+#include "parts.h"
 #include "requests.h"
 #include "yield_thread.h"
 
@@ -122,11 +119,7 @@ State disconnect() {
     cm_delete_client_info(session.db, 0);
     return State::Abandoned;
   }
-  // libmidas keeps these lists across connections.
-  runs::forget();
-  watches::forget();
-  events::forget();
-  messages::forget();
+  for (Part* part : Part::enrolled()) part->forget();
   cm_disconnect_experiment();
   return State::Idle;
 }
@@ -137,7 +130,7 @@ void live() {
   try {
     std::string experiment = connect(shared.options);
     yieldThread::enter();
-    runs::prepare();
+    for (Part* part : Part::enrolled()) part->prepare();
     // In a new ODB the first periodic tasks create the alarm classes.
     if (!session.remote) cm_periodic_tasks();
     State connecting = State::Connecting;

@@ -5,7 +5,6 @@
 #include <tuple>
 #include <vector>
 
-#include "../odb/watches.h"
 #include "binding.h"
 
 namespace {
@@ -39,15 +38,15 @@ Napi::Value drain(Args args) {
   for (Notice& notice : batch) {
     Napi::HandleScope scope(env);
     Napi::Value extra;
-    if (notice.kind != Notice::Hotlink) {
-      extra = Napi::String::New(env, notice.extra);
-    } else if (!watches::describe(env, notice, extra)) {
+    if (!notice.describe) {
+      extra = textToJs(env, notice.extra);
+    } else if (!notice.describe(env, notice, extra)) {
       continue;
     }
     const napi_value values[] = {
         Napi::Number::New(env, notice.kind), Napi::Number::New(env, notice.id),
         Napi::Number::New(env, notice.a),    Napi::Number::New(env, notice.b),
-        Napi::String::New(env, notice.text), extra};
+        textToJs(env, notice.text),          extra};
     // Not Function::Call(), which aborts when a worker thread is terminated inside the call.
     if (napi_call_function(env, env.Undefined(), deliver, std::size(values), values, nullptr) !=
         napi_ok)

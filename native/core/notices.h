@@ -29,6 +29,8 @@ struct Notice {
   int b = 0;
   std::string text = "";
   std::string extra = "";
+  // Called on delivery, to give a value in place of `extra`. False drops the notice.
+  bool (*describe)(Napi::Env, Notice&, Napi::Value&) = nullptr;
 };
 
 namespace notices {

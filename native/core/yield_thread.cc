@@ -8,11 +8,9 @@
 #include <mutex>
 #include <thread>
 
-#include "../control/messages.h"
-#include "../events/events.h"
-#include "../odb/watches.h"
 #include "guards/guards.h"
 #include "notices.h"
+#include "parts.h"
 #include "session.h"
 
 namespace {
@@ -44,9 +42,8 @@ void chores() {
       return yieldThread::reportLoss("mserver closed the connection");
     }
   }
-  watches::followPaths();
+  for (Part* part : Part::enrolled()) part->chores();
   guards::reapChildren();
-  messages::reportStall();
   notices::post({Notice::Heartbeat});
 }
 
@@ -54,10 +51,11 @@ template <typename Wait>
 void turn(Wait wait) {
   runTask();
   if (session.lost) return std::this_thread::sleep_for(10ms);
-  wait(events::longestYieldMs(kYieldMs));
+  int ms = kYieldMs;
+  for (Part* part : Part::enrolled()) ms = part->longestYieldMs(ms);
+  wait(ms);
   if (session.lost) return;
-  events::wakeWaiter();
-  watches::sweepAfterBurst();
+  for (Part* part : Part::enrolled()) part->afterYield();
   if (Clock::now() < nextChores) return;
   nextChores = Clock::now() + 1s;
   chores();

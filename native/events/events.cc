@@ -1,5 +1,4 @@
-#include "events.h"
-
+// Event buffers: opening them, and moving batches of events in and out.
 #include <algorithm>
 #include <map>
 #include <memory>
@@ -7,6 +6,7 @@
 
 #include "../core/binding.h"
 #include "../core/notices.h"
+#include "../core/parts.h"
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
 #include "batch_pool.h"
@@ -167,28 +167,27 @@ Napi::Value receiveEvents(Args args) {
   return batchToJs(args.Env(), buffer.scratch.get(), used);
 }
 
+struct Events : Part {
+  int longestYieldMs(int usual) override {
+    return session.remote && waiting ? kRemotePoll.count() : usual;
+  }
+
+  // Any end of cm_yield() may be the buffer's wake-up; libmidas does not say.
+  void afterYield() override {
+    wakeUps++;
+    if (!waiting || (session.remote && Clock::now() - waitingSince.load() < kRemotePoll)) return;
+    waiting = false;
+    notices::post({Notice::Buffers});
+  }
+
+  void forget() override {
+    // A remote disconnect leaves the requests in libmidas's list, harmlessly: none dispatches.
+    buffers.clear();
+    waiting = false;
+  }
+} part;
+
 }  // namespace
-
-namespace events {
-
-int longestYieldMs(int usual) { return session.remote && waiting ? kRemotePoll.count() : usual; }
-
-// Any end of cm_yield() may be the buffer's wake-up; libmidas does not say.
-void wakeWaiter() {
-  wakeUps++;
-  if (!waiting || (session.remote && Clock::now() - waitingSince.load() < kRemotePoll)) return;
-  waiting = false;
-  notices::post({Notice::Buffers});
-}
-
-void forget() {
-  // A remote disconnect leaves the buffers' requests in libmidas's list, harmlessly: none
-  // dispatches.
-  buffers.clear();
-  waiting = false;
-}
-
-}  // namespace events
 
 void exportEvents(Napi::Object exports) {
   exportConnected<openBuffer>(exports, "openBuffer");

@@ -1,9 +1,10 @@
-#include "watches.h"
-
+// Hotlinks. libmidas's watch list has no lock, so only the yield thread touches it.
 #include <algorithm>
 #include <map>
 
 #include "../core/binding.h"
+#include "../core/notices.h"
+#include "../core/parts.h"
 #include "../core/yield_thread.h"
 #include "read.h"
 
@@ -20,6 +21,27 @@ auto& all = immortal<std::map<int, Watch>>();
 int sinceSweep = 0;
 Clock::time_point countingSince, lastSweep;
 
+// On the JavaScript thread: fills in a hotlink's path and present value. False if it is gone.
+bool describe(Napi::Env env, Notice& hotlink, Napi::Value& value) {
+  Snapshot snapshot(kData | kRecurse | kBareNumber);
+  try {
+    session.require(env);
+    // Without its watch, the key may be gone. The list changes only while this thread waits.
+    if (!all.count(hotlink.id)) return false;
+    OdbLock lock;
+    const Key key = keyAt(hotlink.a);
+    hotlink.text = pathOf(key.handle);
+    // mhttpd writes a single value as element 0.
+    if (key.length() == 1 || hotlink.b >= key.length()) hotlink.b = -1;
+    snapshot.take(key, hotlink.b);
+  } catch (const Failure&) {
+    notices::post({Notice::Sweep, hotlink.id});
+    return false;
+  }
+  value = snapshot.toJs(env);
+  return true;
+}
+
 void onHotlink(INT, INT changed, INT index, void* id) {
   // A full socket is read within a second, so hotlinks that trickle in do not add up.
   if (sinceSweep < kBurst && Clock::now() - countingSince > 1s) {
@@ -27,8 +49,9 @@ void onHotlink(INT, INT changed, INT index, void* id) {
     sinceSweep = 0;
   }
   sinceSweep++;
-  notices::post(
-      {Notice::Hotlink, static_cast<int>(reinterpret_cast<intptr_t>(id)), changed, index});
+  Notice hotlink{Notice::Hotlink, static_cast<int>(reinterpret_cast<intptr_t>(id)), changed, index};
+  hotlink.describe = describe;
+  notices::post(std::move(hotlink));
 }
 
 HNDLE handleAt(const std::string& path) {
@@ -59,6 +82,23 @@ void detach(Watch& watch) {
   watch.handle = 0;
 }
 
+// A watch is on a handle, and goes deaf when its key is renamed or the directory above is deleted.
+void followPaths() {
+  if (all.empty()) return;
+  OdbLock lock;
+  std::map<int, HNDLE> moved;
+  for (auto& [id, watch] : all) {
+    const HNDLE handle = handleAt(watch.path);
+    if (session.lost) return;
+    if (handle == watch.handle) continue;
+    detach(watch);
+    moved[id] = handle;
+  }
+  for (auto [id, handle] : moved) {
+    if (attach(id, all[id], handle) == DB_SUCCESS) notices::post({Notice::Sweep, id});
+  }
+}
+
 // watch(id, path)
 Napi::Value watch(Args args) {
   const int id = intArg(args, 0);
@@ -68,7 +108,7 @@ Napi::Value watch(Args args) {
     INT status = attach(id, added, handleAt(added.path));
     if (status == DB_OPEN_RECORD) {
       // The key was renamed while watched under its old path.
-      watches::followPaths();
+      followPaths();
       status = attach(id, added, handleAt(added.path));
     }
     check(status);
@@ -87,61 +127,24 @@ Napi::Value unwatch(Args args) {
   return args.Env().Undefined();
 }
 
+struct Watches : Part {
+  void afterYield() override {
+    if (sinceSweep < kBurst || Clock::now() - lastSweep < 200ms) return;
+    sinceSweep = 0;
+    lastSweep = Clock::now();
+    notices::post({Notice::Sweep});
+  }
+
+  void chores() override { followPaths(); }
+
+  void forget() override {
+    all.clear();
+    sinceSweep = 0;
+    db_unwatch_all();
+  }
+} part;
+
 }  // namespace
-
-namespace watches {
-
-void sweepAfterBurst() {
-  if (sinceSweep < kBurst || Clock::now() - lastSweep < 200ms) return;
-  sinceSweep = 0;
-  lastSweep = Clock::now();
-  notices::post({Notice::Sweep});
-}
-
-// A watch is on a handle, and goes deaf when its key is renamed or the directory above is deleted.
-void followPaths() {
-  if (all.empty()) return;
-  OdbLock lock;
-  std::map<int, HNDLE> moved;
-  for (auto& [id, watch] : all) {
-    const HNDLE handle = handleAt(watch.path);
-    if (session.lost) return;
-    if (handle == watch.handle) continue;
-    detach(watch);
-    moved[id] = handle;
-  }
-  for (auto [id, handle] : moved) {
-    if (attach(id, all[id], handle) == DB_SUCCESS) notices::post({Notice::Sweep, id});
-  }
-}
-
-void forget() {
-  all.clear();
-  sinceSweep = 0;
-  db_unwatch_all();
-}
-
-bool describe(Napi::Env env, Notice& hotlink, Napi::Value& value) {
-  Snapshot snapshot(kData | kRecurse | kBareNumber);
-  try {
-    session.require(env);
-    // Without its watch, the key may be gone. The list changes only while this thread waits.
-    if (!all.count(hotlink.id)) return false;
-    OdbLock lock;
-    const Key key = keyAt(hotlink.a);
-    hotlink.text = pathOf(key.handle);
-    // mhttpd writes a single value as element 0.
-    if (key.length() == 1 || hotlink.b >= key.length()) hotlink.b = -1;
-    snapshot.take(key, hotlink.b);
-  } catch (const Failure&) {
-    notices::post({Notice::Sweep, hotlink.id});
-    return false;
-  }
-  value = snapshot.toJs(env);
-  return true;
-}
-
-}  // namespace watches
 
 void exportWatches(Napi::Object exports) {
   exportConnected<watch>(exports, "watch");

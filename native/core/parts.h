@@ -1,0 +1,29 @@
+// How a subsystem takes part in a connection's life, so that the core needs to know none of them.
+#pragma once
+
+#include <vector>
+
+#include "session.h"
+
+// A static instance enrols itself. All of these are called on the yield thread.
+struct Part {
+  Part() { enrolled().push_back(this); }
+
+  // After connecting, before JavaScript is told.
+  virtual void prepare() {}
+  virtual int longestYieldMs(int usual) { return usual; }
+  virtual void afterYield() {}
+  // Once a second.
+  virtual void chores() {}
+  // Asked at each turn once the client is leaving. True if going now would harm others.
+  virtual bool windDown() { return false; }
+  // The client goes although windDown() still objects.
+  virtual void abandon() {}
+  // Before disconnecting: libmidas keeps its lists from one connection to the next.
+  virtual void forget() {}
+
+  static std::vector<Part*>& enrolled() {
+    static auto& parts = immortal<std::vector<Part*>>();
+    return parts;
+  }
+};
