@@ -65,7 +65,7 @@ function inferType(values: ArrayLike<unknown>, path: string): number {
 export class Writer {
   readonly #known = new Map<string, Known>();
 
-  constructor(private readonly backend: Backend) {}
+  constructor(readonly backend: Backend) {}
 
   write(path: OdbPath, value: unknown, hint: Hint): void {
     const known =
