@@ -20,6 +20,7 @@ export type { CallOptions, Rpc } from './client/rpc.js';
 export type { EventBuffer, Events, ReceiveOptions } from './client/events/buffers.js';
 export { encodeEvent } from './format/encode.js';
 export type { Banks, EventInit } from './format/encode.js';
+export { bank } from './format/bank.js';
 export { decodeEvent } from './format/decode.js';
 export type { Bank, MidasEvent } from './format/decode.js';
 export type { BankFormat } from './format/layout.js';
@@ -37,5 +38,8 @@ export { startFrontend } from './frontend/frontend.js';
 export type { Frontend, StartOptions } from './frontend/frontend.js';
 export { runFrontend } from './frontend/command-line.js';
 
-export { LineClient, LineError } from './net/line-client.js';
-export type { LineClientOptions, LineErrorCode } from './net/line-client.js';
+export { LineClient } from './net/line-client.js';
+export { LineError } from './net/line-error.js';
+export type { LineErrorCode } from './net/line-error.js';
+export type { LineClientOptions, LineOptions } from './net/options.js';
+export type { ByteStream } from './net/streams.js';

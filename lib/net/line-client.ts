@@ -1,118 +1,116 @@
-// A request/reply client for instruments that speak lines of text over TCP.
+// A request/reply client for instruments that speak lines of text, over TCP or any stream.
 import { Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
+import { LineError, type LineErrorCode } from './line-error.js';
 import { LineSplitter } from './lines.js';
+import { parseNumbers } from './numbers.js';
+import { checkAddress, checkOptions, encodeCommand } from './options.js';
+import type { LineClientOptions, LineOptions } from './options.js';
+import { nameOf, reasonOf, release, whenOpen, type ByteStream } from './streams.js';
+import { Turns } from './turns.js';
 
-export type LineErrorCode =
-  'CONNECT_FAILED' | 'TIMEOUT' | 'CONNECTION_LOST' | 'TOO_LONG' | 'CLOSED';
-
-export class LineError extends Error {
-  override readonly name = 'LineError';
-
-  constructor(
-    readonly code: LineErrorCode,
-    message: string,
-    /** The lines of the reply that had arrived. */
-    readonly lines: readonly string[] = [],
-  ) {
-    super(message);
-  }
-}
-
-export interface LineClientOptions {
-  readonly host: string;
-  readonly port: number;
-  /** Milliseconds for connecting, and for one whole reply; 2000 by default. */
-  readonly timeout?: number;
-  /** The line that ends a reply, or a test for it. Without one, a reply is a single line. */
-  readonly terminator?: string | ((line: string) => boolean);
-  /** Ends each command; CRLF by default. */
-  readonly newline?: string;
-  /** 4096 by default. */
-  readonly maxLineBytes?: number;
-  /** 262,144 by default. Also bounds the unrequested input between two commands. */
-  readonly maxReplyBytes?: number;
-  /** Sees the input that nobody asked for, which is never taken as a reply. */
-  readonly onUnsolicited?: (line: string) => void;
-  /** Closes the connection, or abandons the attempt. */
-  readonly signal?: AbortSignal;
-}
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 interface Pending {
   readonly command: string;
-  readonly lines: string[];
+  /** Undefined for a command that has no reply. */
+  readonly lines: string[] | undefined;
   resolve(lines: string[]): void;
   reject(error: LineError): void;
 }
 
-const REASONS: Record<string, string> = {
-  ECONNREFUSED: 'connection refused',
-  ECONNRESET: 'connection reset',
-  EPIPE: 'connection reset',
-  ENOTFOUND: 'unknown host',
-  EAI_AGAIN: 'unknown host',
-  EHOSTUNREACH: 'host unreachable',
-  ENETUNREACH: 'network unreachable',
-  ETIMEDOUT: 'timed out',
-};
+/** Calls `expire` after `ms`, unless the returned function is called first. */
+function deadline(ms: number, expire: () => void): () => void {
+  let wanted = true;
+  // If this process was busy, the answer may be here unread: timers run before sockets.
+  const look = () => void setImmediate().then(() => wanted && expire());
+  const timer = setTimeout(look, Math.min(ms, LONGEST_TIMER_MS));
+  return () => ((wanted = false), clearTimeout(timer));
+}
 
 /** One connection. Any failure ends it, so that a late reply can never answer the next command. */
 export class LineClient {
   /** Resolves with the reason when the connection has ended. Its code is `CLOSED` after `close()`. */
   readonly closed: Promise<LineError>;
-  readonly #options: LineClientOptions;
-  readonly #socket = new Socket();
+  readonly #options: LineOptions;
+  readonly #stream: ByteStream;
   readonly #splitter: LineSplitter;
+  readonly #turns = new Turns();
+  readonly #listeners = new Set<(line: string | LineError) => void>();
   #connecting: ((error?: LineError) => void) | undefined;
   #pending: Pending | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
   #received = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #clearLimit = () => {};
   #ended: LineError | undefined;
   #announce: (reason: LineError) => void = () => {};
   readonly #abort = () => this.close();
 
-  private constructor(options: LineClientOptions) {
+  private constructor(stream: ByteStream, options: LineOptions) {
+    this.#stream = stream;
     this.#options = options;
-    this.#splitter = new LineSplitter(options.maxLineBytes ?? 4096);
+    this.#splitter = new LineSplitter(options.maxLineBytes ?? 4096, options);
     this.closed = new Promise((resolve) => (this.#announce = resolve));
   }
 
   static async connect(options: LineClientOptions): Promise<LineClient> {
-    const { host, port } = options;
-    // Node would take an empty host for this machine.
-    if (typeof host !== 'string' || host === '') {
-      throw new TypeError('The host must be a name or an address');
+    checkAddress(options);
+    checkOptions(options);
+    const { host, port, signal } = options;
+    const socket = new Socket();
+    if (!signal?.aborted) {
+      socket.connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 5000 });
     }
-    if (!Number.isInteger(port) || port < 1 || port > 65535) {
-      throw new RangeError(`${port} is not a TCP port`);
+    return new LineClient(socket, options).#open(`${host}:${port}`);
+  }
+
+  /** Takes over a stream, such as a serial port, once that is open. Closing closes the stream. */
+  static async over(stream: ByteStream, options: LineOptions = {}): Promise<LineClient> {
+    if (typeof stream?.on !== 'function' || typeof stream.write !== 'function') {
+      throw new TypeError('LineClient.over() takes a stream that can be read and written');
     }
-    const client = new LineClient(options);
-    await client.#open();
-    return client;
+    try {
+      checkOptions(options);
+    } catch (error) {
+      stream.on('error', () => {});
+      release(stream, () => {});
+      throw error;
+    }
+    return new LineClient(stream, options).#open(nameOf(stream));
   }
 
   /** Sends a command when those before it are done. Gives the reply without its terminator. */
   request(command: string, { timeout }: { timeout?: number } = {}): Promise<string[]> {
-    return this.#inTurn(
-      command,
-      () =>
-        new Promise((resolve, reject) => {
-          const lines: string[] = [];
-          const limit = timeout ?? this.#timeout;
-          this.#pending = { command, lines, resolve, reject };
-          this.#limit(limit, () =>
-            this.#received === 0
-              ? `timeout: no reply to ${command} within ${limit} ms`
-              : `timeout: the reply to ${command} was incomplete after ${limit} ms`,
-          );
-        }),
-    );
+    return this.#exchange(command, [], timeout ?? this.#timeout);
+  }
+
+  /** The numbers of a reply, separated by commas, semicolons or spaces. Anything else throws. */
+  async numbers(command: string, options?: { timeout?: number }): Promise<[number, ...number[]]> {
+    return parseNumbers(command, await this.request(command, options));
   }
 
   /** Sends a command that has no reply. */
-  send(command: string): Promise<void> {
-    return this.#inTurn(command, () => Promise.resolve());
+  async send(command: string): Promise<void> {
+    await this.#exchange(command, undefined, this.#timeout);
+  }
+
+  /** Keeps the commands that `work` sends together: all others wait until it has finished. */
+  exclusive<T>(work: (client: LineClient) => T | Promise<T>): Promise<T> {
+    return this.#turns.exclusive(() => work(this));
+  }
+
+  /** Waits for the next line that nobody asked for. Undefined if none comes in time. */
+  nextLine({ timeout = this.#timeout }: { timeout?: number } = {}): Promise<string | undefined> {
+    return new Promise((resolve, reject) => {
+      if (this.#ended) return reject(this.#ended);
+      const listener = (result?: string | LineError) => {
+        cancel();
+        this.#listeners.delete(listener);
+        if (result instanceof LineError) reject(result);
+        else resolve(result);
+      };
+      const cancel = deadline(timeout, listener);
+      this.#listeners.add(listener);
+    });
   }
 
   close(): void {
@@ -123,9 +121,8 @@ export class LineClient {
     return this.#options.timeout ?? 2000;
   }
 
-  #open(): Promise<void> {
-    const { host, port, signal } = this.#options;
-    const address = `${host}:${port}`;
+  #open(address: string): Promise<this> {
+    const { signal, greeting } = this.#options;
     const lost = (why: string) =>
       this.#connecting
         ? this.#end('CONNECT_FAILED', `cannot connect to ${address}: ${why}`)
@@ -133,52 +130,64 @@ export class LineClient {
             'CONNECTION_LOST',
             `${why} by ${address}${this.#pending ? ` during ${this.#pending.command}` : ''}`,
           );
+    const gone = () => lost('connection closed');
     return new Promise((resolve, reject) => {
-      this.#connecting = (error) => (error ? reject(error) : resolve());
+      this.#connecting = (error) => {
+        this.#clearLimit();
+        this.#connecting = undefined;
+        if (error) reject(error);
+        else resolve(this);
+      };
+      this.#stream.on('error', (error: Error) => lost(reasonOf(error)));
       if (signal?.aborted) return this.close();
       signal?.addEventListener('abort', this.#abort);
+      let awaited = 'answer';
       this.#limit(
         this.#timeout,
-        () => `cannot connect to ${address}: timeout, no answer within ${this.#timeout} ms`,
+        () => `cannot connect to ${address}: timeout, no ${awaited} within ${this.#timeout} ms`,
       );
-      this.#socket
-        .on('data', (chunk) => this.#onData(chunk))
-        .on('error', (error: NodeJS.ErrnoException) =>
-          lost(REASONS[error.code ?? ''] ?? error.message),
-        )
-        .on('end', () => lost('connection closed'))
-        .connect(
-          { host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 5000 },
-          () => {
-            this.#clearLimit();
-            this.#connecting = undefined;
-            resolve();
-          },
-        );
+      this.#stream.on('data', (chunk: Uint8Array | string) =>
+        this.#onData(typeof chunk === 'string' ? Buffer.from(chunk) : chunk),
+      );
+      this.#stream.on('end', gone);
+      this.#stream.on('close', gone);
+      const ready = () => {
+        if (greeting === undefined) this.#connecting?.();
+        else awaited = `greeting that matches ${String(greeting)}`;
+      };
+      whenOpen(this.#stream, ready, gone);
     });
   }
 
-  #inTurn<T>(command: string, expect: () => Promise<T>): Promise<T> {
-    if (typeof command !== 'string' || /[\r\n]/.test(command)) {
-      return Promise.reject(new TypeError('A command is a string of one line'));
-    }
-    const turn = this.#queue.then(async () => {
+  async #exchange(command: string, lines: string[] | undefined, limit: number): Promise<string[]> {
+    const bytes = encodeCommand(command, this.#options);
+    return this.#turns.take(async () => {
       // Lets Node read what has already arrived, which cannot be this command's reply.
       await setImmediate();
       if (this.#ended) throw this.#ended;
       const rest = this.#splitter.takeRest();
       if (rest) this.#options.onUnsolicited?.(rest);
       this.#received = 0;
-      this.#socket.write(command + (this.#options.newline ?? '\r\n'));
-      return expect();
+      return new Promise((resolve, reject) => {
+        if (this.#ended) return reject(this.#ended);
+        const pending = (this.#pending = { command, lines, resolve, reject });
+        this.#limit(limit, () => {
+          if (!lines) return `timeout: ${command} could not be sent within ${limit} ms`;
+          return this.#received === 0
+            ? `timeout: no reply to ${command} within ${limit} ms`
+            : `timeout: the reply to ${command} was incomplete after ${limit} ms`;
+        });
+        // A write that fails comes as the stream's error.
+        this.#stream.write(bytes, (error) => !error && !lines && this.#finish(pending));
+      });
     });
-    this.#queue = turn.catch(() => {});
-    return turn;
   }
 
-  #onData(chunk: Buffer): void {
+  #onData(chunk: Uint8Array): void {
+    if (this.#ended) return;
     const { maxLineBytes = 4096, maxReplyBytes = 256 * 1024 } = this.#options;
-    const what = this.#pending ? `the reply to ${this.#pending.command}` : 'unrequested output';
+    const pending = this.#pending;
+    const what = pending?.lines ? `the reply to ${pending.command}` : 'unrequested output';
     this.#received += chunk.length;
     if (this.#received > maxReplyBytes) {
       this.#end('TOO_LONG', `${what} is too long: over ${maxReplyBytes} bytes`);
@@ -188,29 +197,34 @@ export class LineClient {
   }
 
   #onLine(line: string): void {
-    const { terminator, onUnsolicited } = this.#options;
+    const { terminator } = this.#options;
     const pending = this.#pending;
-    if (!pending) return onUnsolicited?.(line);
+    if (!pending?.lines) return this.#onUnsolicited(line);
     const last = typeof terminator === 'function' ? terminator(line) : line.trim() === terminator;
     if (!last) pending.lines.push(line);
-    if (!last && terminator !== undefined) return;
+    if (last || terminator === undefined) this.#finish(pending);
+  }
+
+  #onUnsolicited(line: string): void {
+    const { greeting, onUnsolicited } = this.#options;
+    onUnsolicited?.(line);
+    for (const listener of [...this.#listeners]) listener(line);
+    if (greeting === undefined || !this.#connecting) return;
+    if (typeof greeting === 'string' ? line.includes(greeting) : line.search(greeting) >= 0) {
+      this.#connecting();
+    }
+  }
+
+  #finish(pending: Pending): void {
+    if (this.#pending !== pending) return;
     this.#clearLimit();
     this.#pending = undefined;
     this.#received = 0;
-    pending.resolve(pending.lines);
+    pending.resolve(pending.lines ?? []);
   }
 
   #limit(ms: number, describe: () => string): void {
-    const timer = setTimeout(() => {
-      // If this process was busy, the answer may be here unread: timers run before sockets.
-      void setImmediate().then(() => this.#timer === timer && this.#end('TIMEOUT', describe()));
-    }, ms);
-    this.#timer = timer;
-  }
-
-  #clearLimit(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#clearLimit = deadline(ms, () => this.#end('TIMEOUT', describe()));
   }
 
   #end(code: LineErrorCode, message: string): void {
@@ -218,10 +232,10 @@ export class LineClient {
     const error = (this.#ended = new LineError(code, message, this.#pending?.lines));
     this.#clearLimit();
     this.#options.signal?.removeEventListener('abort', this.#abort);
-    this.#socket.destroy();
     this.#connecting?.(error);
     this.#pending?.reject(error);
     this.#pending = undefined;
-    this.#announce(error);
+    for (const listener of [...this.#listeners]) listener(error);
+    release(this.#stream, () => this.#announce(error));
   }
 }
