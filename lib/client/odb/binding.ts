@@ -3,10 +3,12 @@ import { Read, type Backend } from '../../backend/backend.js';
 import { Tid, foldCase, type OdbNode } from '../../format/node.js';
 import { TIDS, decodeElements, describe, type OdbScalar } from '../../format/codec.js';
 import { MidasError, messageOf } from '../../format/errors.js';
-import { requireFunction } from '../../format/text.js';
+import { requireFunction, requireInteger } from '../../format/text.js';
 import { convert } from './convert.js';
+import { leavesOf, typeChange, type Leaf } from './leaves.js';
 import { childPath, parsePath, type OdbPath } from './path.js';
-import { Key, type Schema, type Update, type Values } from './schema.js';
+import { Key } from './schema.js';
+import type { ElementWrite, Schema, SchemaChange, Update, Values } from './schema.js';
 import { VALUES, findNode, isPlainObject } from './values.js';
 import type { OdbChange, WatchOptions, Watches } from './watches.js';
 import type { Hint, Writer } from './writer.js';
@@ -28,9 +30,11 @@ export interface Binding<S> {
   refresh(): { values: Values<S>; problems: SchemaProblem[] };
   /** Writes the given keys, all or none. */
   write(update: Update<S>): void;
+  /** Writes one element of an array, and leaves the others to whoever else writes them. */
+  writeElement(...write: ElementWrite<S>): void;
   /** Calls `listener` after each change that leaves the subtree readable. */
   watch(
-    listener: (values: Values<S>, change: OdbChange) => unknown,
+    listener: (values: Values<S>, change: SchemaChange<S>) => unknown,
     options?: WatchOptions,
   ): () => void;
 }
@@ -147,6 +151,11 @@ function check(field: Field, value: unknown): void {
   }
 }
 
+/** Throws unless `update` has the shape of a part of the schema. */
+export function checkUpdate(path: string, schema: Schema, update: unknown): void {
+  check(compile(schema, path), update);
+}
+
 /** `value` in the types that the keys have in the ODB. */
 function adapt(field: Field, node: OdbNode | undefined, value: unknown): unknown {
   if (field.keys) {
@@ -175,6 +184,7 @@ export interface BindingOptions {
 export class SchemaBinding<S extends Schema> implements Binding<S> {
   readonly #root: Field;
   readonly #path: OdbPath;
+  readonly #leaves: readonly Leaf[];
 
   constructor(
     private readonly odb: { backend: Backend; writer: Writer; watches: Watches },
@@ -185,6 +195,7 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
     if (schema instanceof Key) throw new TypeError(`${path}: a schema is an object of keys`);
     this.#root = compile(schema, path);
     this.#path = parsePath(path);
+    this.#leaves = leavesOf(schema);
     this.refresh();
   }
 
@@ -234,14 +245,39 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
     this.options.onWrite?.(update);
   }
 
+  writeElement(...write: ElementWrite<S>): void {
+    const [name, index, value] = write as unknown as [string, number, OdbScalar];
+    const field = String(name)
+      .split('/')
+      .reduce<Field | undefined>((above, part) => above?.keys?.get(part), this.#root);
+    if (!field || !Array.isArray(field.key?.initial)) {
+      throw new TypeError(`${this.path}: the schema has no array ${describe(name)}`);
+    }
+    if (typeof value === 'object') {
+      throw new TypeError(`${field.path}: an element takes a single value, not ${describe(value)}`);
+    }
+    const { length } = field.key.initial;
+    const find = () => findNode(this.odb.backend, field.path, Read.followLast);
+    let node = find();
+    requireInteger(index, `${field.path}: the index`, 0, Math.max(length, node?.length ?? 0) - 1);
+    if (!node || node.length < length) {
+      this.refresh();
+      node = find();
+    }
+    this.odb.writer.write(parsePath(`${field.path}[${index}]`), adapt(field, node, value), field);
+    this.options.onWrite?.({ [name]: value });
+  }
+
   watch(
-    listener: (values: Values<S>, change: OdbChange) => unknown,
+    listener: (values: Values<S>, change: SchemaChange<S>) => unknown,
     options?: WatchOptions,
   ): () => void {
     requireFunction(listener, 'The listener');
     const onChange = (change: OdbChange) => {
       const { values, problems } = this.#inspect();
-      return problems.length === 0 ? listener(values, change) : undefined;
+      return problems.length === 0
+        ? listener(values, typeChange(this.#leaves, this.path, change) as SchemaChange<S>)
+        : undefined;
     };
     return this.odb.watches.add(this.path, onChange, options?.signal);
   }

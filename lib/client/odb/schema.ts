@@ -9,6 +9,7 @@ import {
   type OdbType,
 } from '../../format/codec.js';
 import { requireInteger } from '../../format/text.js';
+import type { OdbChange } from './watches.js';
 
 /** One key of a schema; made by the functions of `key`. */
 export class Key<T = OdbScalar | OdbScalar[]> {
@@ -16,6 +17,8 @@ export class Key<T = OdbScalar | OdbScalar[]> {
     readonly type: OdbType,
     readonly initial: T,
     readonly size?: number,
+    readonly min?: number | bigint,
+    readonly max?: number | bigint,
   ) {}
 }
 
@@ -35,11 +38,47 @@ export type Update<S> = {
     : Update<S[K]>;
 };
 
+/** Each key of a schema as `{ key, value }`, with a path such as `Inner/Mask`. */
+type Entry<S, Above extends string = ''> = string extends keyof S
+  ? { key: string; value: OdbScalar | OdbScalar[] }
+  : {
+      [K in keyof S & (string | number)]: S[K] extends Key<infer T>
+        ? { key: `${Above}${K}`; value: T }
+        : Entry<S[K], `${Above}${K}/`>;
+    }[keyof S & (string | number)];
+
+export type KeyName<S> =
+  Entry<S> extends infer E ? (E extends { key: string } ? E['key'] : never) : never;
+
+type ElementsOf<E> = E extends { key: infer K; value: infer T }
+  ? T extends (infer Element)[]
+    ? [key: K, index: number, value: Element]
+    : never
+  : never;
+/** An array of a schema, an index and a value for that element. */
+export type ElementWrite<S> = ElementsOf<Entry<S>>;
+
+type Written<K, Index, T> = Readonly<{ path: string; key: K; index: Index; value: T }>;
+type ChangesOf<E> = E extends { key: infer K; value: infer T }
+  ? [T] extends [(infer Element)[]]
+    ? Written<K, number, Element> | Written<K, undefined, T>
+    : Written<K, number | undefined, T>
+  : never;
+
+/**
+ * A write below a schema. `key` narrows `value`, and is undefined for a directory, a key that is not
+ * declared, or a value that cannot be read as its declared type.
+ */
+export type SchemaChange<S> = ChangesOf<Entry<S>> | (OdbChange & { readonly key: undefined });
+
 export interface KeyOptions {
   /** Makes an array of this many copies of the default. */
   readonly length?: number;
   /** A string's initial size in bytes, with its terminator. It grows to fit. */
   readonly size?: number;
+  /** An instrument sends no value outside these, and an equipment's status reports one. */
+  readonly min?: number | bigint;
+  readonly max?: number | bigint;
 }
 
 export interface KeyMaker<T> {
@@ -48,8 +87,22 @@ export interface KeyMaker<T> {
   (initial: readonly T[], options?: Omit<KeyOptions, 'length'>): Key<T[]>;
 }
 
+function requireLimits(type: OdbType, { min, max }: KeyOptions, what: string): void {
+  for (const limit of [min, max]) {
+    if (limit === undefined) continue;
+    if (type === 'string' || type === 'bool') throw new TypeError(`${what}: takes no min or max`);
+    if (typeof limit !== 'bigint' && (typeof limit !== 'number' || Number.isNaN(limit))) {
+      throw new TypeError(`${what}: min and max must be numbers, not ${describe(limit)}`);
+    }
+  }
+  if (min !== undefined && max !== undefined && min > max) {
+    throw new RangeError(`${what}: min ${min} is above max ${max}`);
+  }
+}
+
 function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
-  const make = (initial: T | readonly T[] = zero, { length, size }: KeyOptions = {}) => {
+  const make = (initial: T | readonly T[] = zero, options: KeyOptions = {}) => {
+    const { length, size, min, max } = options;
     const what = `key.${type}()`;
     const values: unknown[] = Array.isArray(initial) ? [...(initial as T[])] : [initial];
     const numberType = NUMBER_TYPES[TIDS[type]];
@@ -57,15 +110,15 @@ function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
     if (numberType) for (const value of values) checkNumber(value, numberType, what);
     else textSize(values, what);
     if (size !== undefined) requireInteger(size, `${what}: size`, 1, 2 ** 24);
-    if (length === undefined) return new Key(type, Array.isArray(initial) ? values : initial, size);
+    requireLimits(type, options, what);
+    if (length === undefined) {
+      return new Key(type, Array.isArray(initial) ? values : initial, size, min, max);
+    }
     if (Array.isArray(initial)) {
       throw new TypeError(`${what}: with a length, give one default, not ${describe(initial)}`);
     }
-    return new Key(
-      type,
-      new Array<unknown>(requireInteger(length, `${what}: length`, 1, 2 ** 24)).fill(initial),
-      size,
-    );
+    const copies = new Array<unknown>(requireInteger(length, `${what}: length`, 1, 2 ** 24));
+    return new Key(type, copies.fill(initial), size, min, max);
   };
   return make as KeyMaker<T>;
 }
