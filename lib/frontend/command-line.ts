@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { basename, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { messageOf } from '../format/errors.js';
+import { requireName } from '../format/text.js';
 import { connect, type Midas } from '../client/connect.js';
 import type { FrontendDefinition } from './definition.js';
 import { launch, type Frontend } from './frontend.js';
@@ -50,6 +51,7 @@ const quote = (word: string) =>
 
 function registerProgram(
   midas: Midas,
+  { alarmClass = '', checkInterval }: FrontendDefinition['program'] = {},
   { host = process.env.MIDAS_SERVER_HOST, index, own }: Flags,
 ): void {
   const program = `/Programs/${midas.name}`;
@@ -69,7 +71,15 @@ function registerProgram(
     );
   }
   // The Programs page lists a stopped program, with its Start button, only if it is Required.
-  midas.odb.set(program, { 'Start command': command, Required: true });
+  const named = typeof alarmClass === 'function' ? alarmClass(midas, index) : alarmClass;
+  const classless = named !== '' && midas.odb.get(`${program}/Alarm class`) === '';
+  midas.odb.set(program, {
+    'Start command': command,
+    Required: true,
+    // libmidas reads this directory as a structure, so the class must not outgrow its key.
+    ...(classless && { 'Alarm class': requireName(named, "The program's alarm class") }),
+    ...(checkInterval !== undefined && { 'Check interval': checkInterval }),
+  });
 }
 
 /** Node cannot fork, so the daemon is a second process, which reports how its start went. */
@@ -117,9 +127,10 @@ async function serve(
       void connected.closed.then(({ error, reason }) =>
         error ? failed(error) : (asked || reason === 'shutdown') && ended(),
       );
-      registerProgram(connected.midas, flags);
     };
-    launch(definition, index, open, onConnected)
+    launch(definition, index, open, onConnected, (midas) =>
+      registerProgram(midas, definition.program, flags),
+    )
       .then(async ({ midas, closed }) => {
         console.log(`${midas.name} is connected to experiment ${midas.experiment}`);
         if (isDaemon) await tellParent('');

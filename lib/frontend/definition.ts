@@ -2,10 +2,10 @@
 import type { Midas } from '../client/connect.js';
 import type { Banks } from '../format/encode.js';
 import type { Binding } from '../client/odb/binding.js';
-import type { Schema, Update, Values } from '../client/odb/schema.js';
-import type { OdbChange } from '../client/odb/watches.js';
+import type { Schema, SchemaChange, Update, Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
 import type { CommonSchema } from './common.js';
+import type { DRIVER, Driver, DriverHost } from './driver.js';
 
 export type StatusColor = 'green' | 'yellow' | 'red';
 /** A run state to read in, or a transition to read once at. */
@@ -13,7 +13,7 @@ export type ReadOn = RunState | 'start' | 'stop' | 'pause' | 'resume';
 /** One event, several, or none. */
 export type ReadoutResult = Banks | readonly Banks[] | undefined | void;
 
-type NoKeys = Record<never, never>;
+export type NoKeys = Record<never, never>;
 
 /** A running equipment. */
 export interface Equipment<S = NoKeys, V = NoKeys, R = NoKeys> {
@@ -36,7 +36,8 @@ export interface Equipment<S = NoKeys, V = NoKeys, R = NoKeys> {
   send(banks: Banks): Promise<void>;
 }
 
-export interface EquipmentOptions<S, V, R> {
+/** `E` is what the functions are given. */
+export interface EquipmentOptions<S, V, R, E = Equipment<S, V, R>> {
   readonly name: string;
   readonly settings?: S;
   readonly variables?: V;
@@ -56,27 +57,30 @@ export interface EquipmentOptions<S, V, R> {
   /** Copy banks to Variables. */
   readonly mirrorBanks?: boolean;
 
+  /** After `onStop`, read out what `poll` still finds, into the run that is ending. */
+  readonly drain?: boolean;
+
   /** Finishes before any other function is called. Throwing ends the frontend. */
-  init?(equipment: Equipment<S, V, R>): unknown;
-  readout?(equipment: Equipment<S, V, R>): ReadoutResult | Promise<ReadoutResult>;
+  init?(equipment: E): unknown;
+  readout?(equipment: E): ReadoutResult | Promise<ReadoutResult>;
   /** Makes the equipment polled: `readout` is called whenever this is true. */
-  poll?(equipment: Equipment<S, V, R>): boolean | Promise<boolean>;
-  onSettings?(equipment: Equipment<S, V, R>, change: OdbChange): unknown;
-  onCommon?(equipment: Equipment<S, V, R>): unknown;
-  onStart?(equipment: Equipment<S, V, R>, run: number): unknown;
-  onStop?(equipment: Equipment<S, V, R>, run: number): unknown;
-  onPause?(equipment: Equipment<S, V, R>, run: number): unknown;
-  onResume?(equipment: Equipment<S, V, R>, run: number): unknown;
-  onStartAbort?(equipment: Equipment<S, V, R>, run: number): unknown;
+  poll?(equipment: E): boolean | Promise<boolean>;
+  onSettings?(equipment: E, change: SchemaChange<S>): unknown;
+  onCommon?(equipment: E): unknown;
+  onStart?(equipment: E, run: number): unknown;
+  onStop?(equipment: E, run: number): unknown;
+  onPause?(equipment: E, run: number): unknown;
+  onResume?(equipment: E, run: number): unknown;
+  onStartAbort?(equipment: E, run: number): unknown;
   /** JRPC commands. */
-  readonly rpc?: Readonly<Record<string, (equipment: Equipment<S, V, R>, args: string) => unknown>>;
+  readonly rpc?: Readonly<Record<string, (equipment: E, args: string) => unknown>>;
   /** At an orderly stop, after the last readout. */
-  close?(equipment: Equipment<S, V, R>): unknown;
+  close?(equipment: E): unknown;
   /** Last, and also on `process.exit()` or an uncaught exception, so it must be synchronous. */
-  onExit?(equipment: Equipment<S, V, R>): void;
+  onExit?(equipment: E): void;
 }
 
-/** Made by `defineEquipment`. */
+/** Made by `defineEquipment` or `defineInstrument`. */
 export interface EquipmentDefinition {
   readonly name: string;
 }
@@ -96,7 +100,16 @@ export interface FrontendDefinition {
   readonly equipment: readonly EquipmentDefinition[];
   /** Where this frontend stands among the clients of a transition; 500 by default. */
   readonly sequence?: { readonly [T in 'start' | 'stop' | 'pause' | 'resume']?: number };
+  /** First values for `/Programs/<name>`, written when `runFrontend` fills in the Start command. */
+  readonly program?: {
+    /** The class of the alarm that MIDAS raises while the frontend is gone. */
+    readonly alarmClass?: string | ((midas: Midas, index: number | undefined) => string);
+    /** Milliseconds that it must have been gone for. */
+    readonly checkInterval?: number;
+  };
 }
 
 /** @internal The framework's view, without the user's types. */
-export type AnyOptions = EquipmentOptions<NoKeys, NoKeys, NoKeys>;
+export interface AnyOptions extends EquipmentOptions<NoKeys, NoKeys, NoKeys> {
+  readonly [DRIVER]?: (host: DriverHost) => Driver;
+}

@@ -4,11 +4,13 @@ import type { Midas } from '../client/connect.js';
 import type { Banks } from '../format/encode.js';
 import { isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
-import type { Values } from '../client/odb/schema.js';
+import { leavesOf, typeChange } from '../client/odb/leaves.js';
+import type { SchemaChange, Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
 import { head } from '../format/text.js';
 import { READ_ON, commonSchema, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
+import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { History } from './history.js';
 import { Output } from './output.js';
 import { Schedule, finishesWithin, type Scheduled } from './schedule.js';
@@ -28,7 +30,7 @@ export interface Placement {
   onLimit(): void;
 }
 
-export class RunningEquipment implements Equipment, Scheduled {
+export class RunningEquipment implements DriverHost, Scheduled {
   readonly name: string;
   readonly path: string;
   readonly index: number | undefined;
@@ -36,11 +38,14 @@ export class RunningEquipment implements Equipment, Scheduled {
   readonly variables: AnyBinding;
   readonly readback: AnyBinding;
   readonly output: Output;
+  readonly status: Status;
   common: Values<CommonSchema>;
 
   readonly #common: Binding<CommonSchema>;
   readonly #published: AnyBinding;
-  readonly #status: Status;
+  readonly #driver: Driver | undefined;
+  /** What the user's functions are given. */
+  readonly #handle: Equipment;
   readonly #history: History;
   readonly #schedule = new Schedule(this);
   readonly #releases: (() => void)[] = [];
@@ -79,7 +84,15 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.#common = odb.bind(`${path}/Common`, common);
     this.common = this.#common.refresh().values;
     this.output = new Output(midas, path, this.#history);
-    this.#status = new Status(midas, this.name, `${midas.name}@${hostname()}`);
+    this.status = new Status(
+      {
+        info: (text) => midas.log.info(`${this.name}: ${text}`),
+        error: (text) => midas.log.error(`${this.name}: ${text}`),
+      },
+      `${midas.name}@${hostname()}`,
+    );
+    this.#driver = options[DRIVER]?.(this);
+    this.#handle = this.#driver?.handle ?? this;
     this.#writeCommon(STARTING);
     for (const [name, text] of Object.entries(STALLED)) {
       midas.backend.noteOnStall(`${path}/Common/${name}`, text as string);
@@ -109,8 +122,8 @@ export class RunningEquipment implements Equipment, Scheduled {
   }
 
   setStatus(text: string, color: StatusColor = 'green'): void {
-    this.#status.set(text, color);
-    this.#showStatus();
+    this.status.set(text, color);
+    this.showStatus();
   }
 
   async send(banks: Banks): Promise<void> {
@@ -129,42 +142,53 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.#releases.push(
       midas.odb.watch(`${this.path}/Common`, ({ path }) => {
         if (!/\/status( color)?$/i.test(path)) {
-          void this.#guard('Applying Common', () => this.#applyCommon());
+          void this.guard('Applying Common', () => this.#applyCommon());
         }
       }),
     );
-    await options.init?.(this);
+    await options.init?.(this.#handle);
   }
 
   /** After every equipment's init. */
   begin(): void {
     const { options, midas } = this;
     this.#stage = 'ready';
-    if (options.onSettings) {
+    if (options.onSettings || this.#driver) {
+      const [path, leaves] = [this.settings.path, leavesOf(options.settings ?? {})];
       this.#releases.push(
-        midas.odb.watch(`${this.path}/Settings`, (change) =>
-          this.#guard('onSettings', () => options.onSettings?.(this, change)),
-        ),
+        midas.odb.watch(path, (written) => {
+          const change = typeChange(leaves, path, written);
+          if (this.#driver?.onSettings(change) === false) return;
+          return this.guard('onSettings', () =>
+            options.onSettings?.(this.#handle, change as SchemaChange<object>),
+          );
+        }),
       );
     }
     for (const [command, handler] of Object.entries(options.rpc ?? {})) {
-      this.#releases.push(midas.rpc.serve(command, (args) => handler(this, args)));
+      this.#releases.push(midas.rpc.serve(command, (args) => handler(this.#handle, args)));
     }
+    this.#driver?.begin();
     void this.tick();
     if (options.readout) void this.#schedule.run();
   }
 
   /** Once a second. Also makes good whatever a lost hotlink or a loaded ODB left wrong. */
   tick(): Promise<void> {
-    return this.#guard('Updating the ODB', () => {
+    return this.guard('Updating the ODB', () => {
       const common = this.#common.refresh();
       const problems = [...common.problems, ...this.settings.refresh().problems];
-      this.#status.warn([...problems.map(({ message }) => message), ...this.#history.problems()]);
-      void this.#guard('Applying Common', () => this.#applyCommon(common.values));
+      this.status.warn([...problems.map(({ message }) => message), ...this.#history.problems()]);
+      void this.guard('Applying Common', () => this.#applyCommon(common.values));
+      this.status.faults.summarise();
       this.output.writeStatistics();
       this.#history.repeatDroppedWrite();
       if (this.atLimit) this.placement.onLimit();
     });
+  }
+
+  refreshCommon(): void {
+    void this.guard('Applying Common', () => this.#applyCommon());
   }
 
   read(): Promise<'read' | 'nothing' | 'failed'> {
@@ -181,11 +205,11 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.setState(undefined);
     if (this.#reading && !this.#overtaken && !(await finishesWithin(this.#reading, PATIENCE_MS))) {
       this.#overtaken = true;
-      this.#status.fail(
+      this.status.fail(
         'Readout',
         new Error(`still busy after ${PATIENCE_MS / 1000} s; its events will be refused`),
       );
-      this.#showStatus();
+      this.showStatus();
     }
   }
 
@@ -205,7 +229,7 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.#inHook = true;
     try {
       if (ending) await readOnce();
-      await this.options[hook]?.(this, run);
+      await this.options[hook]?.(this.#handle, run);
       if (!ending) await readOnce();
     } finally {
       this.#inHook = false;
@@ -216,19 +240,21 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.#stage = 'closing';
     this.#schedule.stop();
     for (const release of this.#releases) release();
-    await this.#guard('Stopping', () => this.hold());
+    await this.guard('Stopping', () => this.hold());
     await finishesWithin(
-      this.#guard('close', () => this.options.close?.(this)),
+      this.guard('close', () => this.options.close?.(this.#handle)),
       PATIENCE_MS,
     );
+    await this.#driver?.close();
   }
 
   exit(): void {
     if (this.#stage === 'ended') return;
     this.#stage = 'ended';
     this.#schedule.stop();
-    void this.#guard('onExit', () => this.options.onExit?.(this));
-    void this.#guard('Stopping', () => {
+    this.#driver?.exit();
+    void this.guard('onExit', () => this.options.onExit?.(this.#handle));
+    void this.guard('Stopping', () => {
       this.output.writeStatistics();
       this.#common.write(STOPPED);
     });
@@ -243,14 +269,14 @@ export class RunningEquipment implements Equipment, Scheduled {
     this.#reading = new Promise<void>((resolve) => (finish = resolve));
     let activity = 'Polling';
     try {
-      const ready = !ask || (await this.options.poll?.(this));
-      if (this.#status.succeed(activity)) this.#showStatus();
+      const ready = !ask || (await this.options.poll?.(this.#handle));
+      if (this.status.faults.succeed(activity)) this.showStatus();
       if (!ready) return 'nothing';
       activity = 'Readout';
-      const result = await this.options.readout?.(this);
+      const result = await this.options.readout?.(this.#handle);
       if (Array.isArray(result)) for (const banks of result as Banks[]) await this.send(banks);
       else if (result !== undefined) await this.send(result as Banks);
-      if (this.#status.succeed(activity)) this.#showStatus();
+      if (this.status.faults.succeed(activity)) this.showStatus();
       return 'read';
     } catch (error) {
       this.#report(activity, error);
@@ -265,17 +291,18 @@ export class RunningEquipment implements Equipment, Scheduled {
   #applyCommon(values = this.#common.refresh().values): unknown {
     const before = this.common;
     this.common = values;
-    this.#showStatus();
+    this.showStatus();
     const shown = { Status: '', 'Status color': '' };
     if (JSON.stringify({ ...before, ...shown }) === JSON.stringify({ ...this.common, ...shown })) {
       return;
     }
     this.#schedule.wake();
-    return this.#stage === 'ready' && this.options.onCommon?.(this);
+    this.#driver?.onCommon();
+    return this.#stage === 'ready' && this.options.onCommon?.(this.#handle);
   }
 
-  #showStatus(): void {
-    if (this.#stage !== 'ended') this.#writeCommon(this.#status.keys(this.common.Enabled));
+  showStatus(): void {
+    if (this.#stage !== 'ended') this.#writeCommon(this.status.keys(this.common.Enabled));
   }
 
   #writeCommon(status: StatusKeys): void {
@@ -294,10 +321,10 @@ export class RunningEquipment implements Equipment, Scheduled {
   }
 
   /** Runs `action` at once. Its failure goes to the log and the status instead of ending us. */
-  async #guard(activity: string, action: () => unknown): Promise<void> {
+  async guard(activity: string, action: () => unknown): Promise<void> {
     try {
       await action();
-      if (this.#status.succeed(activity)) this.#showStatus();
+      if (this.status.faults.succeed(activity)) this.showStatus();
     } catch (error) {
       this.#report(activity, error);
     }
@@ -305,8 +332,8 @@ export class RunningEquipment implements Equipment, Scheduled {
 
   #report(activity: string, error: unknown): void {
     try {
-      this.#status.fail(activity, error);
-      this.#showStatus();
+      this.status.fail(activity, error);
+      this.showStatus();
     } catch (failure) {
       // The log has the first error unless the connection is gone, which ends the frontend anyway.
       if (!isDisconnection(failure)) process.emitWarning(failure as Error);

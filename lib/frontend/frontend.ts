@@ -75,11 +75,13 @@ class RunningFrontend implements Frontend {
   async start(
     definition: FrontendDefinition,
     placed: ReturnType<typeof placeEquipment>,
+    onPlaced?: (midas: Midas) => void,
   ): Promise<void> {
     for (const { options, ...placement } of placed) {
       const onLimit = () => this.#runs.stopAtLimit(placement.name);
       this.#equipment.push(new RunningEquipment(this.midas, options, { ...placement, onLimit }));
     }
+    onPlaced?.(this.midas);
     for (const equipment of this.#equipment) {
       await equipment.init();
       if (this.#winding) return;
@@ -109,12 +111,13 @@ class RunningFrontend implements Frontend {
   }
 }
 
-/** @internal `onConnected` gets the frontend before its equipment starts. */
+/** @internal `onConnected` gets the frontend at once, and `onPlaced` follows when its ODB tree exists. */
 export async function launch(
   definition: FrontendDefinition,
   index: number | undefined,
   open: (name: string) => Promise<Midas>,
   onConnected?: (frontend: Frontend) => void,
+  onPlaced?: (midas: Midas) => void,
 ): Promise<Frontend> {
   if (index !== undefined) requireInteger(index, 'The index', 0, 9999);
   const name = indexed(requireText(definition.name, 'The frontend name'), index, true);
@@ -127,7 +130,7 @@ export async function launch(
   const frontend = new RunningFrontend(midas);
   try {
     onConnected?.(frontend);
-    await frontend.start(definition, placed);
+    await frontend.start(definition, placed, onPlaced);
     return frontend;
   } catch (error) {
     try {

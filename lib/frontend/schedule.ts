@@ -3,7 +3,7 @@ import { TimeSlice } from '../client/events/time-slice.js';
 
 const POLL_PAUSE_MS = 1;
 const AFTER_FAULT_MS = 100;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface Scheduled {
   /** Whether the equipment should be read in the present state. */
@@ -16,7 +16,7 @@ export interface Scheduled {
 
 export class Schedule {
   #stopped = false;
-  #wake = () => {};
+  readonly #sleeper = new Sleeper();
   readonly #slice = new TimeSlice();
 
   constructor(private readonly target: Scheduled) {}
@@ -46,7 +46,7 @@ export class Schedule {
 
   /** `active` or `period` may have changed. */
   wake(): void {
-    this.#wake();
+    this.#sleeper.wake();
   }
 
   stop(): void {
@@ -54,11 +54,19 @@ export class Schedule {
     this.wake();
   }
 
-  #sleep(ms: number): Promise<void> {
+  async #sleep(ms: number): Promise<void> {
+    if (!this.#stopped) await this.#sleeper.sleep(ms);
+  }
+}
+
+/** A sleep that can be cut short. */
+export class Sleeper {
+  wake = () => {};
+
+  sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      if (this.#stopped) return resolve();
-      const timer = setTimeout(resolve, Math.ceil(ms));
-      this.#wake = () => {
+      const timer = setTimeout(resolve, Math.min(Math.ceil(ms), LONGEST_TIMER_MS));
+      this.wake = () => {
         clearTimeout(timer);
         resolve();
       };

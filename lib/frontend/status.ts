@@ -1,13 +1,13 @@
 // An equipment's line on the Status page: its own text, unless something is wrong.
 import { messageOf } from '../format/errors.js';
-import type { Midas } from '../client/connect.js';
 import { isDisconnection } from '../client/lifetime.js';
 import { plainLine, requireOneOf, shorten } from '../format/text.js';
 import type { StatusColor } from './definition.js';
+import { Faults, type FaultLog } from './faults.js';
 
 const COLORS = { green: 'greenLight', yellow: 'yellowLight', red: 'redLight' };
 const STATUS_BYTES = 255;
-const REPEAT_MS = 60_000;
+const MOST_TEXTS = 4;
 
 export interface StatusKeys {
   readonly Status: string;
@@ -15,60 +15,69 @@ export interface StatusKeys {
 }
 
 export class Status {
+  readonly faults: Faults;
+  /** What is under way, and keeps the line from being green. */
+  activity: string | undefined;
+  /** False where the equipment says in its own words that it is disabled. */
+  showsDisabled = true;
   #text: string;
-  #color = COLORS.green;
-  readonly #faults = new Map<string, { text: string; loggedAt: number }>();
+  #color: StatusColor = 'green';
   #warnings: readonly string[] = [];
 
   constructor(
-    private readonly midas: Midas,
-    private readonly equipment: string,
+    private readonly log: FaultLog,
     initial: string,
   ) {
+    this.faults = new Faults(log);
     this.#text = initial;
   }
 
   set(text: string, color: StatusColor): void {
     if (typeof text !== 'string') throw new TypeError('A status must be a string');
-    this.#color = requireOneOf(COLORS, color, "A status's colour");
+    requireOneOf(COLORS, color, "A status's colour");
+    this.#color = color;
     this.#text = text;
   }
 
-  /** A lasting fault is logged once, or once a minute while its text keeps changing. */
   fail(activity: string, error: unknown): void {
-    if (isDisconnection(error)) return;
-    const text = `${activity} failed: ${messageOf(error)}`;
-    const known = this.#faults.get(activity);
-    const quiet = known && (known.text === text || performance.now() - known.loggedAt < REPEAT_MS);
-    this.#faults.set(activity, { text, loggedAt: quiet ? known.loggedAt : performance.now() });
-    if (!quiet) this.midas.log.error(`${this.equipment}: ${text}`);
-  }
-
-  /** Whether that ended a fault. */
-  succeed(activity: string): boolean {
-    if (!this.#faults.delete(activity)) return false;
-    this.midas.log.info(`${this.equipment}: ${activity} works again`);
-    return true;
+    if (!isDisconnection(error))
+      this.faults.fail(activity, `${activity} failed: ${messageOf(error)}`);
   }
 
   warn(warnings: readonly string[]): void {
-    for (const warning of warnings) {
-      if (!this.#warnings.includes(warning)) this.midas.log.error(`${this.equipment}: ${warning}`);
-    }
+    const fresh = warnings.filter((warning) => !this.#warnings.includes(warning));
     this.#warnings = warnings;
+    for (const warning of fresh) this.log.error(warning);
   }
 
   keys(enabled: boolean): StatusKeys {
-    const [fault] = this.#faults.values();
-    const [warning] = this.#warnings;
-    if (!enabled) return statusKeys('Disabled', COLORS.yellow);
-    if (fault) return statusKeys(fault.text, COLORS.red);
-    if (!warning) return statusKeys(this.#text, this.#color);
+    if (!enabled && this.showsDisabled) return statusKeys('Disabled', COLORS.yellow);
+    const faults = [...new Set(this.faults.standing.values())];
+    const notes = [...(this.activity ? [this.activity] : []), ...this.#warnings];
+    const busy = faults.length > 0 || this.activity !== undefined;
+    // A green text beside a fault is out of date; a red one may be the worse news.
+    const own = !busy || this.#color !== 'green' ? [this.#text] : [];
+    const red = faults.length > 0 || this.#color === 'red';
     return statusKeys(
-      `${this.#text}; ${warning}`,
-      this.#color === COLORS.red ? COLORS.red : COLORS.yellow,
+      fitTogether([...faults, ...own, ...notes]),
+      COLORS[red ? 'red' : notes.length > 0 ? 'yellow' : this.#color],
     );
   }
+}
+
+/** Shortens the longest texts, so that none pushes another off the line. */
+function fitTogether(all: readonly string[]): string {
+  const more = all.length - MOST_TEXTS;
+  const texts = more > 1 ? [...all.slice(0, MOST_TEXTS), `and ${more} more`] : all;
+  const sizes = texts.map((text) => Buffer.byteLength(plainLine(text))).sort((a, b) => a - b);
+  let room = STATUS_BYTES - 2 * (texts.length - 1);
+  let share = room;
+  for (const [i, size] of sizes.entries()) {
+    share = Math.floor(room / (sizes.length - i));
+    if (size > share) break;
+    room -= size;
+  }
+  return texts.map((text) => shorten(plainLine(text), share)).join('; ');
 }
 
 /** Neither key may grow: C frontends read `Common` as a structure. */

@@ -1,0 +1,29 @@
+// How a layer above adds work of its own to an equipment. `defineInstrument` is that layer.
+import type { OdbChange } from '../client/odb/watches.js';
+import type { Equipment } from './definition.js';
+import type { Status } from './status.js';
+
+export const DRIVER = Symbol('driver');
+
+export interface DriverHost extends Equipment {
+  readonly status: Status;
+  showStatus(): void;
+  /** Brings `common` up to date now, without waiting for a hotlink. */
+  refreshCommon(): void;
+  /** Runs `action` at once. Its failure goes to the log and the status instead of ending us. */
+  guard(activity: string, action: () => unknown): Promise<void>;
+}
+
+export interface Driver {
+  /** What the equipment's functions are given. */
+  readonly handle: Equipment;
+  /** After every equipment's init. */
+  begin(): void;
+  /** False for the echo of the driver's own write, which `onSettings` is spared. */
+  onSettings(change: OdbChange & { key: string | undefined }): boolean;
+  onCommon(): void;
+  /** After the equipment's own `close`. Never rejects. */
+  close(): Promise<void>;
+  /** Last, on every way out. */
+  exit(): void;
+}
