@@ -8,7 +8,7 @@ export type { KeyInfo, Odb, PathResult, SetOptions } from './client/odb/odb.js';
 export type { OdbDirectory, OdbInput, OdbValue } from './client/odb/values.js';
 export type { OdbChange, WatchOptions } from './client/odb/watches.js';
 export { key } from './client/odb/schema.js';
-export type { Key, Schema, Update, Values } from './client/odb/schema.js';
+export type { Key, Schema, SchemaChange, Update, Values } from './client/odb/schema.js';
 export type { Binding, SchemaProblem } from './client/odb/binding.js';
 
 export type { Log, Message, MessageType } from './client/log.js';
@@ -37,6 +37,14 @@ export type {
 export { startFrontend } from './frontend/frontend.js';
 export type { Frontend, StartOptions } from './frontend/frontend.js';
 export { runFrontend } from './frontend/command-line.js';
+
+export { defineInstrument } from './instrument/define.js';
+export type {
+  Instrument,
+  InstrumentOptions,
+  InstrumentState,
+  PendingSetting,
+} from './instrument/types.js';
 
 export { LineClient } from './net/line-client.js';
 export { LineError } from './net/line-error.js';

@@ -5,6 +5,7 @@ import { clientsContract } from './clients.js';
 import { eventsContract } from './events.js';
 import { filesContract } from './files.js';
 import { frontendContract } from './frontend.js';
+import { instrumentContract } from './instrument.js';
 import { odbContract } from './odb.js';
 import { runsContract } from './runs.js';
 import { schemaContract } from './schema.js';
@@ -36,4 +37,5 @@ export function contract(makeExperiment) {
     describe('messages, RPC and clients', () => clientsContract(context));
   });
   describe('frontend', () => frontendContract(context));
+  describe('instrument', () => instrumentContract(context));
 }

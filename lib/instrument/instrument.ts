@@ -1,0 +1,212 @@
+// A running instrument: it follows Settings and Common, and opens the device whenever it is away.
+import { describe } from '../format/codec.js';
+import { requireFunction } from '../format/text.js';
+import type { Driver, DriverHost } from '../frontend/driver.js';
+import { Sleeper, finishesWithin } from '../frontend/schedule.js';
+import { Display } from './display.js';
+import { handleOf } from './handle.js';
+import { Rounds, type Agenda, type Job } from './rounds.js';
+import { Session, asError, requireTimeout } from './session.js';
+import { Settings } from './settings.js';
+import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
+
+const DEFAULT_TIMEOUT_MS = 5000;
+const FIRST_RETRY_MS = 100;
+const LONGEST_RETRY_MS = 2000;
+const LOOK_EVERY_MS = 500;
+const CLOSE_MS = 1000;
+const MOST_JOBS = 1000;
+
+export class RunningInstrument implements Driver, Agenda {
+  readonly handle: Instrument;
+  readonly settings: Settings;
+  readonly sleeper = new Sleeper();
+  readonly jobs: Job[] = [];
+  changed = false;
+  readonly #display: Display;
+  #stage: 'starting' | 'running' | 'stopped' = 'starting';
+  #session: Session | undefined;
+  #reached: 'away' | 'open' | 'live' = 'away';
+  #error: Error | undefined;
+  #retryMs = FIRST_RETRY_MS;
+  #retryAt = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly host: DriverHost,
+    readonly options: AnyInstrumentOptions,
+  ) {
+    this.settings = new Settings(host, options);
+    this.#display = new Display(host, options);
+    this.handle = handleOf(host, () => this.state, {
+      use: (work) => this.#use(work),
+      resend: (key, index) => (this.resend(key, index), this.#hurry()),
+      readNow: () => ((this.changed = true), this.sleeper.wake()),
+    });
+    host.status.showsDisabled = !options.report;
+  }
+
+  get state(): InstrumentState {
+    const idle = this.#stage === 'stopped' ? 'stopped' : !this.host.common.Enabled && 'disabled';
+    return {
+      phase: idle || this.#reached,
+      error: idle ? undefined : this.#error,
+      pending: this.settings.demands.pending,
+    };
+  }
+
+  begin(): void {
+    this.#stage = 'running';
+    // Lets time pass for the alarm, and makes good a lost hotlink.
+    this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS);
+    this.#look();
+    void this.#run();
+  }
+
+  onSettings(change: Parameters<Driver['onSettings']>[0]): boolean {
+    const echo = this.settings.isEcho(change);
+    void this.host.guard('Reading Settings', () => this.refresh());
+    return !echo;
+  }
+
+  onCommon(): void {
+    if (!this.host.common.Enabled) this.#restart('it is disabled');
+    this.sleeper.wake();
+    this.show();
+  }
+
+  async close(): Promise<void> {
+    const session = this.#session;
+    this.exit();
+    if (session) await finishesWithin(session.released, CLOSE_MS);
+  }
+
+  exit(): void {
+    if (this.#stage === 'stopped') return;
+    const begun = this.#stage === 'running';
+    this.#stage = 'stopped';
+    clearInterval(this.#timer);
+    this.#restart('the frontend is stopping');
+    if (begun) this.#display.show(this.handle, this.state);
+  }
+
+  refresh(): void {
+    const { changed, moved } = this.settings.refresh();
+    // After Settings, so that an edit which followed switching off is never seen without that.
+    if (changed) this.host.refreshCommon();
+    if (moved) this.#restart('its address has changed');
+    if (changed) this.#hurry();
+  }
+
+  reach(phase: 'open' | 'live'): void {
+    this.#reached = phase;
+    if (phase === 'live') {
+      this.#error = undefined;
+      this.#retryMs = FIRST_RETRY_MS;
+    }
+    this.show();
+  }
+
+  show(): void {
+    if (this.#stage === 'running') this.#display.show(this.handle, this.state);
+  }
+
+  resend(key: string | undefined, index: number | undefined): void {
+    const { demands } = this.settings;
+    const chosen = (key === undefined ? demands.all : demands.of(key)).filter(
+      (demand) => demand.leaf.send && (index === undefined || (demand.index ?? 0) === index),
+    );
+    if (key !== undefined && chosen.length === 0) {
+      const element = index === undefined ? '' : ` with an element ${describe(index)}`;
+      throw new RangeError(`${this.host.name}: apply has no ${describe(key)}${element}`);
+    }
+    for (const demand of chosen) demand.resend();
+  }
+
+  #hurry(): void {
+    this.changed = true;
+    this.sleeper.wake();
+    this.show();
+  }
+
+  #look(): void {
+    this.#session?.check();
+    void this.host.guard('Reading Settings', () => this.refresh());
+    this.show();
+  }
+
+  /** Closes the device for a reason that is no fault. */
+  #restart(why: string): void {
+    this.#retryMs = FIRST_RETRY_MS;
+    this.#retryAt = 0;
+    if (!this.host.common.Enabled) this.#error = undefined;
+    const error = new Error(why);
+    this.#session?.end(error, true);
+    this.#refuseJobs(error);
+    this.sleeper.wake();
+  }
+
+  async #use<T>(work: (device: unknown) => T | Promise<T>): Promise<T> {
+    requireFunction(work, 'What use() is given');
+    if (this.#stage === 'running') this.host.refreshCommon();
+    const refusal =
+      (this.#stage === 'starting' && 'it is opened after init') ||
+      (this.#stage === 'stopped' && 'the frontend is stopping') ||
+      (!this.host.common.Enabled && 'it is disabled') ||
+      (this.jobs.length >= MOST_JOBS && `${MOST_JOBS} calls are waiting for it`) ||
+      (!this.#session && this.#error?.message);
+    if (refusal) throw this.#unavailable(new Error(refusal, { cause: this.#error }));
+    return new Promise((resolve, reject) => {
+      this.jobs.push({ work, resolve: resolve as Job['resolve'], reject });
+      this.sleeper.wake();
+    });
+  }
+
+  #unavailable(cause: Error): Error {
+    return new Error(`${this.host.name}: the device cannot be used: ${cause.message}`, { cause });
+  }
+
+  #refuseJobs(cause: Error): void {
+    for (const { reject } of this.jobs.splice(0)) reject(this.#unavailable(cause));
+  }
+
+  async #run(): Promise<void> {
+    while (this.#stage === 'running') {
+      const wait = this.host.common.Enabled ? this.#retryAt - performance.now() : Infinity;
+      if (wait > 0) await this.sleeper.sleep(wait);
+      else await this.#serve();
+    }
+  }
+
+  /** From one `open` until that device has been closed. */
+  async #serve(): Promise<void> {
+    const { timeout = DEFAULT_TIMEOUT_MS } = this.options;
+    const limit = () =>
+      requireTimeout(
+        typeof timeout === 'number' ? timeout : timeout(this.settings.values),
+        'timeout',
+      );
+    const session = (this.#session = new Session(limit, () => this.#onEnd(session)));
+    try {
+      await new Rounds(session, this).run();
+    } catch (error) {
+      session.end(asError(error));
+    }
+    // A serial port, or a device that takes one connection, must be free before it is opened again.
+    await finishesWithin(session.released, CLOSE_MS);
+  }
+
+  #onEnd({ error, deliberate }: Session): void {
+    this.#session = undefined;
+    this.#reached = 'away';
+    if (!deliberate) {
+      this.#error = error;
+      this.#retryAt = performance.now() + this.#retryMs;
+      this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+    }
+    for (const demand of this.settings.demands.all) demand.forget();
+    this.#refuseJobs(error as Error);
+    this.sleeper.wake();
+    this.show();
+  }
+}

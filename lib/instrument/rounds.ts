@@ -1,0 +1,183 @@
+// The work on one open device. A round sends what is pending, serves `use`, and reads.
+// There is one loop, so each step has the device alone.
+import { setImmediate } from 'node:timers/promises';
+import type { OdbScalar } from '../format/codec.js';
+import type { DriverHost } from '../frontend/driver.js';
+import type { Sleeper } from '../frontend/schedule.js';
+import type { Demand } from './demands.js';
+import { handleOf } from './handle.js';
+import { asError, type Session } from './session.js';
+import type { Settings } from './settings.js';
+import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
+
+const DEFAULT_PERIOD_MS = 1000;
+const SHORTEST_PERIOD_MS = 10;
+/** However long the period, what is pending is tried this often. */
+const RETRY_MS = 1000;
+/** A value that has cost the connection this many times in a row waits, so that the rest can work. */
+const MOST_LOSSES = 2;
+const QUARANTINE_MS = 10_000;
+
+export interface Job {
+  readonly work: (device: unknown) => unknown;
+  readonly resolve: (result: unknown) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** What outlasts an opening of the device. */
+export interface Agenda {
+  readonly host: DriverHost;
+  readonly options: AnyInstrumentOptions;
+  readonly settings: Settings;
+  readonly state: InstrumentState;
+  readonly handle: Instrument;
+  readonly sleeper: Sleeper;
+  readonly jobs: Job[];
+  /** There is news since the present round began, so the next one is due. */
+  changed: boolean;
+  /** Reads Settings, which can end the session. */
+  refresh(): void;
+  reach(phase: 'open' | 'live'): void;
+  resend(key: string | undefined, index: number | undefined): void;
+  show(): void;
+}
+
+export class Rounds {
+  #readAt = performance.now();
+
+  constructor(
+    private readonly session: Session,
+    private readonly agenda: Agenda,
+  ) {}
+
+  /** Rejects when the device is lost or given up, and never resolves. */
+  async run(): Promise<never> {
+    const { agenda } = this;
+    await this.#open();
+    for (let began = -Infinity; ;) {
+      this.#requireOpen();
+      const interval = agenda.settings.demands.all.some(({ due }) => due)
+        ? Math.min(this.#period, RETRY_MS)
+        : this.#period;
+      const late = performance.now() - began - interval;
+      if (late < 0 && !agenda.changed && agenda.jobs.length === 0) {
+        await agenda.sleeper.sleep(-late);
+        continue;
+      }
+      agenda.refresh();
+      if (late >= 0 || agenda.changed) {
+        // Keeps the beat, but does not make up for beats that were missed.
+        began = late >= 0 && late < interval ? began + interval : performance.now();
+        agenda.changed = false;
+        await this.#sendPending();
+        await this.#serveJobs();
+        await this.#read();
+      } else {
+        await this.#serveJobs();
+      }
+      // A device that answers at once must not keep the event loop to itself.
+      await setImmediate();
+    }
+  }
+
+  /** In MIDAS a period of 0 sends no events, and slow control goes on reading. */
+  get #period(): number {
+    const periods = [this.agenda.host.common.Period, this.agenda.options.period ?? 0];
+    return Math.max(periods.find((ms) => ms > 0) ?? DEFAULT_PERIOD_MS, SHORTEST_PERIOD_MS);
+  }
+
+  #requireOpen(): void {
+    if (this.session.error) throw this.session.error;
+  }
+
+  async #open(): Promise<void> {
+    const { agenda } = this;
+    const { options, settings } = agenda;
+    agenda.refresh();
+    if (settings.badAddress) throw settings.badAddress;
+    await this.session.open((signal) => options.open(settings.values, signal, agenda.host));
+    this.#requireOpen();
+    if (options.adopt) {
+      const found = await this.#step('adopt', (device, own) => options.adopt?.(device, own));
+      agenda.refresh();
+      this.#requireOpen();
+      settings.adopt(found);
+    }
+    this.#readAt = performance.now();
+    agenda.reach('open');
+  }
+
+  /** What becomes pending meanwhile waits for the next round, which keeps the order of `apply`. */
+  async #sendPending(): Promise<void> {
+    const { agenda } = this;
+    for (const demand of agenda.settings.demands.all.filter(({ due }) => due)) {
+      // A long array must not let the readings grow old.
+      const overdue = performance.now() - this.#readAt > Math.max(this.#period, RETRY_MS);
+      if (overdue && demand.index) await this.#read();
+      if (demand.due) await this.#send(demand);
+    }
+  }
+
+  async #send(demand: Demand): Promise<void> {
+    const { leaf, index = 0, name, losses } = demand;
+    if (losses.count >= MOST_LOSSES && performance.now() - losses.at < QUARANTINE_MS) {
+      demand.failure = losses.error;
+      return;
+    }
+    this.#requireOpen();
+    const value = demand.value as OdbScalar;
+    const done = demand.begin();
+    try {
+      await this.#step(`setting ${name}`, (device, own) => leaf.send?.(device, value, index, own));
+      this.#requireOpen();
+      done();
+    } catch (thrown) {
+      const error = asError(thrown);
+      // A device that has just been lost says so a moment after the step has failed.
+      await setImmediate();
+      this.session.check();
+      if (this.session.error && !this.session.deliberate) {
+        Object.assign(losses, { count: losses.count + 1, at: performance.now(), error });
+      }
+      this.#requireOpen();
+      if (Object.is(value, demand.value)) demand.failure = error;
+    }
+  }
+
+  async #serveJobs(): Promise<void> {
+    const { jobs } = this.agenda;
+    // Only those that are waiting now, so that a stream of them cannot keep the read out.
+    for (let left = jobs.length; left > 0 && !this.session.error; left--) {
+      const { work, resolve, reject } = jobs.shift() as Job;
+      await this.#step('use()', (device) => work(device)).then(resolve, reject);
+    }
+  }
+
+  async #read(): Promise<void> {
+    const { agenda } = this;
+    const found = await this.#step('read', (device, own) => agenda.options.read?.(device, own));
+    this.#requireOpen();
+    if (found !== undefined) agenda.host.variables.write(found);
+    this.#readAt = performance.now();
+    agenda.reach('live');
+  }
+
+  /** A step already has the device, so its own `use` does not wait, nor its `resend` hurry. */
+  async #step<T>(what: string, work: (device: unknown, own: Instrument) => T | Promise<T>) {
+    const { host, handle } = this.agenda;
+    let active = true;
+    try {
+      return await this.session.step(what, (device) => {
+        const own = handleOf(host, () => this.agenda.state, {
+          use: async (inner) => (active ? inner(device) : handle.use(inner)),
+          resend: (key, index) =>
+            active ? this.agenda.resend(key, index) : handle.resend(key as never, index),
+          readNow: () => handle.readNow(),
+        });
+        return work(device, own);
+      });
+    } finally {
+      active = false;
+    }
+  }
+}

@@ -1,0 +1,80 @@
+// What an instrument's author declares, and what the framework hands back.
+import type { Key, KeyName, Update, Values } from '../client/odb/schema.js';
+import type { Equipment, EquipmentOptions, NoKeys } from '../frontend/definition.js';
+
+/** A setting, or an element of one, that the device is not known to have. */
+export interface PendingSetting {
+  readonly key: string;
+  readonly index: number | undefined;
+  /** Why it cannot be sent, or why the last try failed. */
+  readonly error: Error | undefined;
+}
+
+export interface InstrumentState {
+  /** `open` until the first read has worked, and `live` from then on. */
+  readonly phase: 'away' | 'open' | 'live' | 'disabled' | 'stopped';
+  /** Why the device was closed, or could not be opened. It stays until a read works. */
+  readonly error: Error | undefined;
+  readonly pending: readonly PendingSetting[];
+}
+
+/** A running instrument, whose device has the type `D`. */
+export interface Instrument<S = NoKeys, V = NoKeys, R = NoKeys, D = unknown> extends Equipment<
+  S,
+  V,
+  R
+> {
+  readonly state: InstrumentState;
+  /** Gives `work` the device alone, after the pending settings. Rejects while it is away. */
+  use<T>(work: (device: D) => T | Promise<T>): Promise<T>;
+  /** Asks for a read at once, or right after the step in progress. */
+  readNow(): void;
+  /** Makes all of `apply`, one key or one element pending again. */
+  resend(key?: KeyName<S>, index?: number): void;
+}
+
+type Apply<S, D, I> = {
+  readonly [K in keyof S]?: S[K] extends Key<infer T>
+    ? (
+        device: D,
+        value: T extends (infer Element)[] ? Element : T,
+        index: number,
+        instrument: I,
+      ) => unknown
+    : Apply<S[K], D, I>;
+};
+
+type Eventually<T> = T | Promise<T>;
+
+export interface InstrumentOptions<S, V, R, D> extends EquipmentOptions<
+  S,
+  V,
+  R,
+  Instrument<S, V, R, D>
+> {
+  /** The settings that say where the device is. A change to one opens it again. */
+  readonly address?: readonly KeyName<S>[];
+  /** Milliseconds that any one step may take; 5000 by default. */
+  readonly timeout?: number | ((settings: Values<S>) => number);
+  /** False leaves the last readings in Variables while the device is away. */
+  readonly staleAsNaN?: boolean;
+  /** The class of the alarm for a device that is away, or false for none. */
+  readonly alarm?: string | boolean;
+
+  /** `signal` aborts when the device is given up, whether or not it has opened by then. */
+  open(settings: Values<S>, signal: AbortSignal, instrument: Equipment<S, V, R>): Eventually<D>;
+  /** After each `open`: the device's own values, which go into Settings instead of being replaced. */
+  adopt?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Update<S>>;
+  /** For each setting, the function that sends it: one element at a time, in this order. */
+  readonly apply?: Apply<S, D, Instrument<S, V, R, D>>;
+  /** Gives Variables. Called each period in every run state, and after each change to Settings. */
+  read?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Update<V> | undefined | void>;
+  /**
+   * Takes the place of the built-in status line and messages about the device. Called after each
+   * change of state, after each read, and twice a second.
+   */
+  report?(instrument: Instrument<S, V, R, D>, state: InstrumentState): void;
+}
+
+/** @internal The framework's view, without the user's types. */
+export type AnyInstrumentOptions = InstrumentOptions<NoKeys, NoKeys, NoKeys, unknown>;
