@@ -1,7 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { scratchFolder } from '../support/midas.js';
+import { readOdb } from 'midas-daq/files';
+import { ROOT, scratchFolder } from '../support/midas.js';
 
 /** Fills /T with every kind of key. */
 export function fillSample(odb) {
@@ -33,47 +34,126 @@ export function picture(odb, path) {
 
 const utf16 = (text) => Buffer.from(text, 'utf16le');
 
+export const FORMATS = ['json', 'xml', 'odb'];
+
+export const RESAVED = [
+  ['as it was saved', (text) => text],
+  ['with a byte-order mark', (text) => `\ufeff${text}`],
+  ['with CRLF', (text) => text.replaceAll('\n', '\r\n')],
+  ['in UTF-16', (text) => utf16(`\ufeff${text}`)],
+  ['in UTF-16 with CRLF', (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`)],
+  ['in big-endian UTF-16', (text) => utf16(`\ufeff${text}`).swap16()],
+  ['in UTF-16 without a mark', utf16],
+  ['without its last line end', (text) => text.trimEnd()],
+  ['ending in NUL', (text) => `${text}\0`],
+  [
+    'partly in Latin-1',
+    (text) => Buffer.from(Buffer.from(text).toString('latin1').replace('Â°', '°'), 'latin1'),
+  ],
+];
+
+const SPOILED = [
+  ['json', 'cut short', (text) => text.slice(0, -30), /saved.json:\d+:\d+: not valid JSON/],
+  [
+    'json',
+    'with a value that does not fit',
+    (text) => text.replace('"0xffff"', '70000'),
+    /saved.json:\d+:\d+: \/T\/Words: 70000 does not fit uint16/,
+  ],
+  ['json', 'with a lost element', (text) => text.replace('-5, ', ''), /Signed: has 1 elements/],
+  ['json', 'that is empty', () => '', /saved.json:1:1/],
+  ['xml', 'cut short', (text) => text.slice(0, -30), /saved.xml:\d+:\d+: not valid XML/],
+  [
+    'xml',
+    'with a value that does not fit',
+    (text) => text.replace('>65535<', '>70000<'),
+    /saved.xml:\d+:5: \/T\/Words: 70000 does not fit uint16/,
+  ],
+  [
+    'odb',
+    'with a value that does not fit',
+    (text) => text.replace('65535', '70000'),
+    /saved.odb:\d+:5: \/T\/Words: 70000 does not fit uint16/,
+  ],
+  [
+    'odb',
+    'that does not suit an existing key',
+    (text) => text.replace('Mask = UINT32 : 4294967295', 'Mask = STRING : [32] all'),
+    /saved.odb:\d+:1: \/T\/Mask: "all" cannot be stored as uint32/,
+  ],
+  [
+    'odb',
+    'with links in a circle',
+    (text) => `${text}[/T]\nA = LINK : [8] /T/B\nB = LINK : [8] /T/A\n`,
+    /saved.odb:\d+:1: \/T\/A: the links form a circle/,
+  ],
+];
+
 export function filesContract(c) {
-  async function saved() {
-    const file = join(scratchFolder(), 'saved.json');
+  async function saved(format) {
+    const file = join(scratchFolder(), `saved.${format}`);
     fillSample(c.odb);
+    c.odb.set('/T/Unit', '°C <&>');
     c.odb.link('/T/Element', '/T/Signed[1]');
     await c.odb.save('/T', file);
     return { file, text: readFileSync(file, 'utf8'), before: picture(c.odb, '/T') };
   }
 
-  test.each([
-    ['as it was saved', (text) => text],
-    ['with a byte-order mark', (text) => `\ufeff${text}`],
-    ['with CRLF', (text) => text.replaceAll('\n', '\r\n')],
-    ['in UTF-16', (text) => utf16(`\ufeff${text}`)],
-    ['in big-endian UTF-16', (text) => utf16(`\ufeff${text}`).swap16()],
-    ['in UTF-16 without a mark', utf16],
-  ])('a file loads the same %s', async (_, resave) => {
-    const { file, text, before } = await saved();
-    writeFileSync(file, resave(text));
-    c.odb.delete('/T');
-    await c.odb.load(file);
-    expect(picture(c.odb, '/T')).toEqual(before);
+  test.each(FORMATS)('%s loads the same however it is saved again', async (format) => {
+    const { file, text, before } = await saved(format);
+    expect(text[0]).toBe({ json: '{', xml: '<', odb: '[' }[format]);
+    const values = c.odb.get('/T');
+    for (const [how, resave] of RESAVED) {
+      writeFileSync(file, resave(text));
+      c.odb.delete('/T');
+      await c.odb.load(file);
+      expect(picture(c.odb, '/T'), how).toEqual(before);
+      expect(await readOdb(file), how).toEqual({ T: values });
+    }
   });
 
-  test.each([
-    ['cut short', (text) => text.slice(0, -30), /saved.json:\d+:\d+: not valid JSON/],
-    [
-      'with a value that does not fit',
-      (text) => text.replace('"0xffff"', '70000'),
-      /saved.json:\d+:\d+: \/T\/Words: 70000 does not fit uint16/,
-    ],
-    ['with a lost element', (text) => text.replace('-5, ', ''), /Signed: has 1 elements/],
-    ['in Latin-1', (text) => Buffer.from(text, 'latin1'), /saved.json:5: the text is neither/],
-    ['that is empty', () => '', /saved.json:1:1/],
-  ])('a file %s changes nothing, and the error says where', async (_, spoil, message) => {
-    const { file, text } = await saved();
+  test.each(FORMATS)('%s loads into another path, whatever its name says', async (format) => {
+    const folder = scratchFolder();
+    c.odb.set('/T/From', { Only: { n: 1 } });
+    await c.odb.save('/T/From', join(folder, `saved.${format.toUpperCase()}`));
+    renameSync(join(folder, `saved.${format.toUpperCase()}`), join(folder, 'saved.txt'));
+    await c.odb.load(join(folder, 'saved.txt'), '/T/To');
+    expect(c.odb.get('/T/To')).toEqual({ Only: { n: 1 } });
+  });
+
+  test.each(SPOILED)('%s %s changes nothing, and says where', async (format, _, spoil, message) => {
+    const { file, text } = await saved(format);
     writeFileSync(file, spoil(text));
     c.odb.set('/T/Text', 'edited since');
     const before = picture(c.odb, '/T');
     await expect(c.odb.load(file)).rejects.toThrow(message);
     expect(picture(c.odb, '/T')).toEqual(before);
+  });
+
+  test('elements that a file leaves out keep their values, or are zero', async () => {
+    const file = join(scratchFolder(), 'some.odb');
+    writeFileSync(file, '[/T]\nOld = INT[3] :\n[1] 7\nNew = BOOL[3] :\n[2] y\n');
+    c.odb.set('/T/Old', Int32Array.of(1, 2, 3));
+    await c.odb.load(file);
+    expect(c.odb.get('/T')).toEqual({ Old: [1, 7, 3], New: [false, false, true] });
+  });
+
+  test('what .odb cannot hold is refused, and the earlier file stays', async () => {
+    const { file, text } = await saved('odb');
+    c.odb.set('/T/Names', ['two\nlines', 'b']);
+    await expect(c.odb.save('/T', file)).rejects.toThrow(/\/T\/Names: .*save as .json or .xml/);
+    expect(readFileSync(file, 'utf8')).toBe(text);
+  });
+
+  test('a file saved by version 0.1.0 loads', async () => {
+    fillSample(c.odb);
+    c.odb.link('/T/Element', '/T/Signed[1]');
+    const [before, values] = [picture(c.odb, '/T'), c.odb.get('/T')];
+    const file = join(ROOT, 'test/files/format-1.saved');
+    c.odb.delete('/T');
+    await c.odb.load(file);
+    expect(picture(c.odb, '/T')).toEqual(before);
+    expect(await readOdb(file)).toEqual({ T: values });
   });
 
   test('plain JSON merges into a given path', async () => {

@@ -265,7 +265,7 @@ export class Odb {
     return new SchemaBinding(parts, keyPath(path), schema, options);
   }
 
-  /** Saves a directory in MIDAS's own JSON, which odbedit loads. */
+  /** Saves a directory as odbedit does: as .odb or .xml by the extension, or else as JSON. */
   async save(path: string, file: string): Promise<void> {
     await saveDump(this.#backend, path, file);
   }

@@ -2,13 +2,10 @@
 import { Read, type Backend } from '../../backend/backend.js';
 import { Tid, type OdbNode } from '../../format/node.js';
 import { decodeElements, type NumberArray, type OdbScalar } from '../../format/codec.js';
+import type { OdbDirectory, OdbValue } from '../../format/dump/tree.js';
 import { MidasError } from '../../format/errors.js';
 
-/** `null` stands for a broken or circular link inside a directory. */
-export type OdbValue = OdbScalar | OdbScalar[] | OdbDirectory | null;
-export interface OdbDirectory {
-  [name: string]: OdbValue;
-}
+export type { OdbDirectory, OdbValue };
 
 export type OdbInput = OdbValue | readonly OdbScalar[] | NumberArray | OdbInputDirectory;
 export interface OdbInputDirectory {

@@ -1,6 +1,7 @@
 // Writes the JSON that odbedit's `save` writes. By hand, since JSON.stringify reorders "0", "1", ...
-import { Tid, type OdbNode } from '../../format/node.js';
-import { TIDS, decodeElements, type OdbScalar } from '../../format/codec.js';
+import { Tid, type OdbNode } from '../node.js';
+import { TIDS, decodeElements, type OdbScalar } from '../codec.js';
+import { sizeFor } from './values.js';
 
 const HEX_DIGITS: Record<number, number> = {
   [TIDS.uint16]: 4,
@@ -26,13 +27,14 @@ function element(value: OdbScalar, type: number): string {
 function member(node: OdbNode, indent: string): string[] {
   const name = JSON.stringify(node.name);
   if (node.type === Tid.directory) return [`${indent}${name} : ${object([], node, indent)}`];
-  const values = decodeElements(node).map((value) => element(value, node.type));
+  const elements = decodeElements(node);
+  const values = elements.map((value) => element(value, node.type));
   if (values.length === 0) return [];
   const facts = [
     `"type" : ${node.type}`,
     ...(node.type === Tid.link ? [`"link" : ${values.join()}`] : []),
     ...(node.length > 1 ? [`"num_values" : ${node.length}`] : []),
-    ...(node.type === Tid.string ? [`"item_size" : ${node.itemSize}`] : []),
+    ...(node.type === Tid.string ? [`"item_size" : ${sizeFor(elements, node.itemSize)}`] : []),
     `"access_mode" : ${node.mode}`,
     `"last_written" : ${node.lastWritten}`,
   ];
