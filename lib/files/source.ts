@@ -1,0 +1,93 @@
+// From a file or a stream to its bytes, unpacked. A reader may change the chunks that it gets.
+import { open, stat } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { ByteQueue } from '../format/byte-queue.js';
+import { describe } from '../format/codec.js';
+import { MidasError } from '../format/errors.js';
+import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
+
+const CHUNK_BYTES = 512 * 1024;
+
+/** A file's name, its content, or a stream of its content. */
+export type FileSource = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
+
+export interface Input {
+  readonly name: string;
+  /** False for a stream or a pipe. */
+  readonly repeatable: boolean;
+  chunks(): AsyncIterable<Buffer>;
+  /** Lets go of a stream that was never read. */
+  discard?(): void;
+}
+
+async function* fileChunks(path: string): AsyncGenerator<Buffer> {
+  const file = await open(path);
+  const read = () => {
+    const reading = file.read(Buffer.allocUnsafeSlow(CHUNK_BYTES), 0, CHUNK_BYTES);
+    // It is awaited only once the chunk before it has been used.
+    reading.catch(() => {});
+    return reading;
+  };
+  try {
+    for (let next = read(); ;) {
+      const { buffer, bytesRead } = await next;
+      if (bytesRead === 0) return;
+      next = read();
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+async function* copies(chunks: AsyncIterable<unknown> | unknown[]): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    if (!(chunk instanceof Uint8Array)) {
+      throw new TypeError('The stream must give bytes; open it without an encoding');
+    }
+    for (let at = 0; at < chunk.length; at += CHUNK_BYTES) {
+      yield Buffer.from(new Uint8Array(chunk.subarray(at, at + CHUNK_BYTES)).buffer);
+    }
+  }
+}
+
+export async function inputOf(source: FileSource): Promise<Input> {
+  if (typeof source === 'string' || source instanceof URL) {
+    const name = source instanceof URL ? fileURLToPath(source) : source;
+    const stats = await stat(name);
+    if (stats.isDirectory()) throw new MidasError('SS_INVALID_FORMAT', `${name}: is a directory`);
+    return { name, repeatable: stats.isFile(), chunks: () => fileChunks(name) };
+  }
+  if (source instanceof Uint8Array) {
+    return { name: '(bytes)', repeatable: true, chunks: () => copies([source]) };
+  }
+  if (typeof source !== 'object' || source === null || !(Symbol.asyncIterator in source)) {
+    throw new TypeError(`A file is a name, a stream or a Uint8Array, not ${describe(source)}`);
+  }
+  const stream = source as Partial<NodeJS.EventEmitter> & { path?: unknown; destroy?(): void };
+  // A stream that waits for its turn keeps its error for then.
+  stream.on?.('error', () => {});
+  return {
+    name: typeof stream.path === 'string' ? stream.path : '(stream)',
+    repeatable: false,
+    chunks: () => copies(source),
+    discard: () => stream.destroy?.(),
+  };
+}
+
+async function* unpack(raw: ByteQueue): AsyncGenerator<Buffer> {
+  try {
+    await raw.try(4);
+    const { signature } = seemsToBe(raw.peek(SNIFF_BYTES));
+    if (signature === 'gzip') yield* (await import('./compression/gzip.js')).gunzip(raw);
+    else if (signature === 'lz4') yield* (await import('./compression/lz4.js')).unlz4(raw);
+    else if (signature === 'bzip2') yield* (await import('./compression/bzip2.js')).bunzip2(raw);
+    else yield* raw.drain();
+  } finally {
+    await raw.close();
+  }
+}
+
+/** The compression is told from the content. */
+export const unpacked = (input: Input): ByteQueue =>
+  new ByteQueue(unpack(new ByteQueue(input.chunks())));
