@@ -2,7 +2,7 @@ import { align8 } from './node.js';
 import { NUMBER_TYPES, describe, type NumberArray, type OdbType } from './codec.js';
 import { MidasError } from './errors.js';
 import { EVENT_HEADER, dataSizeAt, idAt, maskAt, viewOf } from './event-header.js';
-import { BANKS_HEADER, LAYOUTS, type BankFormat, type Layout } from './layout.js';
+import { BANKS_HEADER, LAYOUTS, layoutOf, type BankFormat, type Layout } from './layout.js';
 
 export interface Bank {
   readonly name: string;
@@ -121,15 +121,7 @@ export class MidasEvent {
 
   #layout(): Layout | undefined {
     if (this.#size < BANKS_HEADER) return undefined;
-    const flags = this.#source.view.getUint32(this.#start + 4, true);
-    const { bank16, bank32, bank32a } = LAYOUTS;
-    return flags === bank32a.flags
-      ? bank32a
-      : flags === bank32.flags
-        ? bank32
-        : flags === bank16.flags
-          ? bank16
-          : undefined;
+    return layoutOf(this.#source.view.getUint32(this.#start + 4, true));
   }
 }
 

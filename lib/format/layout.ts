@@ -17,3 +17,10 @@ export const LAYOUTS: Record<BankFormat, Layout> = {
   bank32: { format: 'bank32', flags: 0x11, header: 12 },
   bank32a: { format: 'bank32a', flags: 0x31, header: 16 },
 };
+
+/** Undefined for flags that are none of the three. */
+export function layoutOf(flags: number): Layout | undefined {
+  const { bank16, bank32, bank32a } = LAYOUTS;
+  if (flags === bank32a.flags) return bank32a;
+  return flags === bank32.flags ? bank32 : flags === bank16.flags ? bank16 : undefined;
+}

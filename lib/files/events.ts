@@ -1,0 +1,62 @@
+// The events of a run's files, one after another.
+import type { MidasEvent } from '../format/decode.js';
+import type { EventFilter } from '../format/event-header.js';
+import type { RunFile } from './run-file.js';
+
+type Result = IteratorResult<MidasEvent, undefined>;
+
+/** Written out, because an async generator costs more for each event than reading it does. */
+export class EventIterator implements AsyncIterableIterator<MidasEvent> {
+  #file: RunFile | undefined;
+  /** The last call that has had to wait, while it does. Later calls queue behind it. */
+  #waiting: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly files: AsyncGenerator<RunFile, void>,
+    private readonly filter: EventFilter,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Result> {
+    const value = this.#waiting || this.signal?.aborted ? undefined : this.#file?.next(this.filter);
+    return value ? Promise.resolve({ value, done: false }) : this.#inTurn(() => this.#wait());
+  }
+
+  return(): Promise<Result> {
+    return this.#inTurn(() => this.#finish());
+  }
+
+  #inTurn(step: () => Promise<Result>): Promise<Result> {
+    const result = (this.#waiting ? this.#waiting.then(step, step) : step()).finally(() => {
+      if (this.#waiting === result) this.#waiting = undefined;
+    });
+    this.#waiting = result;
+    return result;
+  }
+
+  async #wait(): Promise<Result> {
+    try {
+      while (!this.signal?.aborted) {
+        const value = this.#file?.next(this.filter);
+        if (value) return { value, done: false };
+        if (await this.#file?.advance()) continue;
+        this.#file = (await this.files.next()).value ?? undefined;
+        if (!this.#file) break;
+      }
+    } catch (error) {
+      await this.#finish();
+      throw error;
+    }
+    return this.#finish();
+  }
+
+  async #finish(): Promise<Result> {
+    this.#file = undefined;
+    await this.files.return();
+    return { value: undefined, done: true };
+  }
+}

@@ -1,0 +1,8 @@
+export { openRun } from './run.js';
+export type { EventOptions, OpenRunOptions, Run, RunEnd } from './run.js';
+export { readOdb } from './odb.js';
+export type { FileSource } from './source.js';
+
+export { MidasError } from '../format/errors.js';
+export type { Bank, MidasEvent } from '../format/decode.js';
+export type { OdbDirectory, OdbValue } from '../format/dump/tree.js';

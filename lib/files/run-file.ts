@@ -1,0 +1,232 @@
+// One file of a run: a record with the ODB, the events, and another such record.
+import type { ByteQueue } from '../format/byte-queue.js';
+import { EventSource, MidasEvent } from '../format/decode.js';
+import { MOST_DUMP_BYTES } from '../format/dump/dump.js';
+import { MidasError } from '../format/errors.js';
+import {
+  EVENT_HEADER,
+  dataSizeAt,
+  idAt,
+  maskAt,
+  matches,
+  viewOf,
+  type EventFilter,
+} from '../format/event-header.js';
+import { BANKS_HEADER, layoutOf } from '../format/layout.js';
+import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
+import { swapBanks, swapHeader } from './big-endian.js';
+import { Fault } from './fault.js';
+import { unpacked, type Input } from './source.js';
+
+const Id = { start: 0x8000, end: 0x8001, message: 0x8002 } as const;
+/** "MI", in the mask of the records at a run's start and end. */
+const MAGIC = 0x494d;
+/** Enough of an event to see whether its banks agree with its size. */
+const HEADERS = EVENT_HEADER + BANKS_HEADER;
+const YEAR = 365 * 86_400;
+
+export interface RunRecord {
+  readonly file: string;
+  readonly run: number;
+  readonly time: number;
+  readonly dump: Buffer;
+}
+
+/** The size that an event's banks give it, in either byte order. Undefined if it has none. */
+function sizeByBanks(head: Buffer): number | undefined {
+  if (head.length < HEADERS) return undefined;
+  if (layoutOf(head.readUInt32LE(20))) return head.readUInt32LE(16) + BANKS_HEADER;
+  return layoutOf(head.readUInt32BE(20)) && head.readUInt32BE(16) + BANKS_HEADER;
+}
+
+export class RunFile {
+  start: RunRecord | undefined;
+  end: RunRecord | undefined;
+  readonly name: string;
+  readonly #queue: ByteQueue;
+  #source = new EventSource(new Uint8Array());
+  #shown: Buffer | undefined;
+  /** The position of an event that `advance` has found in order. */
+  #approved = -1;
+  #bigEndian = false;
+  #events = 0;
+
+  constructor(
+    input: Input,
+    private readonly maxEventSize: number,
+  ) {
+    this.name = input.name;
+    this.#queue = unpacked(input);
+  }
+
+  /** Reads the record at the start. mlogger writes none where "ODB dump" is off. */
+  async open(): Promise<this> {
+    try {
+      await this.#queue.try(HEADERS);
+      if (this.#queue.available < 4) await this.#queue.need(4);
+      const head = this.#queue.peek(HEADERS);
+      if (head.length === 0) throw Fault.cut('at its very start: it is empty');
+      if (seemsToBe(head).signature === 'run') {
+        this.#bigEndian = head[0] !== 0;
+        await this.#record(await this.#header());
+      } else if (!this.#plausible(head, undefined)) {
+        await this.#queue.try(SNIFF_BYTES);
+        const { what } = seemsToBe(this.#queue.peek(SNIFF_BYTES));
+        const why = `${this.name}: not a MIDAS run; it seems to be ${what}`;
+        throw new MidasError('SS_INVALID_FORMAT', why);
+      }
+      return this;
+    } catch (error) {
+      await this.close();
+      throw Fault.placed(error, this.name);
+    }
+  }
+
+  /** The next event that matches, as long as ordinary ones are at hand. Else `advance` is due. */
+  next(filter: EventFilter): MidasEvent | undefined {
+    const queue = this.#queue;
+    if (queue.bytes !== this.#shown) return undefined;
+    const { length } = queue.bytes;
+    const { view } = this.#source;
+    for (let { at } = queue; at + EVENT_HEADER <= length; at = queue.at) {
+      const size = dataSizeAt(view, at);
+      const id = idAt(view, at);
+      if (size > length - at - EVENT_HEADER) break;
+      const ordinary =
+        size >= BANKS_HEADER &&
+        size <= this.maxEventSize &&
+        view.getUint32(at + 16, true) + BANKS_HEADER === size &&
+        view.getUint32(at + 20, true) < 0x100 &&
+        id >> 1 !== Id.start >> 1 &&
+        !this.#bigEndian;
+      if (!ordinary && queue.position !== this.#approved) break;
+      queue.at = at + EVENT_HEADER + size;
+      this.#events++;
+      if (matches(filter, id, maskAt(view, at)) && (id !== Id.message || filter.id === id)) {
+        return new MidasEvent(this.#source, at);
+      }
+    }
+    return undefined;
+  }
+
+  /** Waits for the next event and checks it. False at the end of a complete file. */
+  async advance(): Promise<boolean> {
+    const queue = this.#queue;
+    try {
+      for (;;) {
+        if (!(await queue.need(1))) {
+          if (this.start && !this.end) throw Fault.cut("before the record of the run's end");
+          return false;
+        }
+        this.#align();
+        const header = await this.#header();
+        if (header.id >> 1 === Id.start >> 1 && header.mask === MAGIC) await this.#record(header);
+        else {
+          await this.#event(header);
+          if (this.#shown !== queue.bytes) this.#source = new EventSource(queue.bytes);
+          [this.#shown, this.#approved] = [queue.bytes, queue.position];
+          return true;
+        }
+      }
+    } catch (error) {
+      throw Fault.placed(error, this.name, this.#progress());
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#queue.close();
+  }
+
+  #progress(): string {
+    const events = `${this.#events} whole event${this.#events === 1 ? '' : 's'}`;
+    return `, after ${events}, at byte ${this.#queue.position} of its content`;
+  }
+
+  /** A dump of odd length leaves every bank after it where no typed array can start. */
+  #align(): void {
+    const queue = this.#queue;
+    const shift = (queue.bytes.byteOffset + queue.at) % 8;
+    // Only in a chunk of which no event is out yet.
+    if (shift > 0 && queue.bytes !== this.#shown) queue.moveBack(shift);
+  }
+
+  async #header() {
+    const queue = this.#queue;
+    if (queue.available < EVENT_HEADER && !(await queue.need(EVENT_HEADER))) {
+      throw Fault.cut("inside an event's header");
+    }
+    const head = queue.peek(EVENT_HEADER);
+    if (this.#bigEndian) swapHeader(head);
+    const view = viewOf(head);
+    const [serial, time, size] = [
+      view.getUint32(4, true),
+      view.getUint32(8, true),
+      dataSizeAt(view, 0),
+    ];
+    if (serial === time && time === size && size === view.getUint32(0, true)) {
+      throw Fault.damage(`${size === 0 ? 'zeros' : 'filler'} in place of an event`);
+    }
+    return { id: idAt(view, 0), mask: maskAt(view, 0), serial, time, size };
+  }
+
+  async #body(what: string, size: number, most: number, remedy = ''): Promise<void> {
+    if (size > most) {
+      const why = `${what} announces ${size} bytes, more than the limit of ${most}${remedy}`;
+      throw new MidasError('BM_INVALID_SIZE', `${this.name}: ${why}${this.#progress()}`);
+    }
+    if (!(await this.#queue.need(EVENT_HEADER + size))) {
+      throw Fault.cut(`inside ${what} of ${size} bytes`);
+    }
+  }
+
+  async #record({ id, serial, time, size }: Header): Promise<void> {
+    await this.#body('an ODB dump', size, MOST_DUMP_BYTES);
+    // A copy, which keeps no chunk alive.
+    const dump = Buffer.from(this.#queue.peek(EVENT_HEADER + size).subarray(EVENT_HEADER));
+    const record = { file: this.name, run: serial, time, dump };
+    if (this.start && serial !== this.start.run) {
+      throw Fault.damage(`a record of run ${serial} lies inside run ${this.start.run}`);
+    }
+    this.#queue.at += EVENT_HEADER + size;
+    if (id === Id.start) this.start ??= record;
+    this.end = id === Id.end ? record : undefined;
+  }
+
+  async #event({ size, time }: Header): Promise<void> {
+    const queue = this.#queue;
+    const end = EVENT_HEADER + size;
+    await this.#body('an event', size, this.maxEventSize, ' (maxEventSize)');
+    const byBanks = sizeByBanks(queue.peek(Math.min(HEADERS, end)));
+    if (byBanks === undefined) return;
+    if (byBanks !== size) {
+      // Some frontends pad their events. If the size is right, the next event starts there.
+      await queue.try(end + HEADERS);
+      const following = queue.peek(end + HEADERS).subarray(end);
+      if (following.length > 0 && !this.#plausible(following, time)) {
+        throw Fault.damage(`an event announces ${size} bytes, but its banks take ${byBanks}`);
+      }
+    }
+    const data = queue.peek(end).subarray(EVENT_HEADER);
+    if (!layoutOf(data.readUInt32LE(4))) swapBanks(data);
+  }
+
+  /** Whether an event seems to start here: by its banks, or else by its time and size. */
+  #plausible(start: Buffer, near: number | undefined): boolean {
+    if (start.length < EVENT_HEADER) return false;
+    const head = Buffer.from(start);
+    if (this.#bigEndian) swapHeader(head);
+    const [time, size] = [head.readUInt32LE(8), head.readUInt32LE(12)];
+    if (sizeByBanks(head) === size) return true;
+    if (size === 0 || size > 2 ** 24) return false;
+    if (near !== undefined) return Math.abs(time - near) < YEAR || head.readUInt16LE(2) === MAGIC;
+    const { what } = seemsToBe(head);
+    return what === 'binary data' && time > 23 * YEAR && time < Date.now() / 1000 + YEAR;
+  }
+}
+
+interface Header {
+  readonly id: number;
+  readonly serial: number;
+  readonly time: number;
+  readonly size: number;
+}

@@ -1,0 +1,179 @@
+import type { MidasEvent } from '../format/decode.js';
+import { parseDump } from '../format/dump/parse.js';
+import { treeOf, type OdbDirectory } from '../format/dump/tree.js';
+import { ANY, type EventFilter } from '../format/event-header.js';
+import { requireInteger } from '../format/text.js';
+import { EventIterator } from './events.js';
+import { RunFile, type RunRecord } from './run-file.js';
+import { inputOf, type FileSource, type Input } from './source.js';
+
+const MAX_EVENT_SIZE = 256 * 1024 * 1024;
+
+export interface OpenRunOptions {
+  /** A larger event is refused before memory is taken for it. 256 MiB by default. */
+  readonly maxEventSize?: number | undefined;
+}
+
+export interface EventOptions {
+  readonly id?: number | undefined;
+  /** Events whose trigger mask has one of these bits. */
+  readonly mask?: number | undefined;
+  /** Ends the iteration. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** What mlogger recorded when the run stopped. */
+export interface RunEnd {
+  readonly time: Date;
+  readonly odb: OdbDirectory;
+}
+
+const dateOf = ({ time }: RunRecord) => new Date(time * 1000);
+
+/** Parses on first use: events can be read whatever state a dump is in. */
+function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbDirectory {
+  let tree: OdbDirectory | undefined;
+  const text = dump.subarray(0, dump.includes(0) ? dump.indexOf(0) : undefined);
+  return () =>
+    (tree ??= text.length > 0 ? treeOf(parseDump(text, `${file} (ODB at the ${which})`)) : {});
+}
+
+function requireSameRun(first: RunFile, other: RunFile): void {
+  const [a, b] = [first.start?.run, other.start?.run];
+  if (a !== undefined && b !== undefined && a !== b) {
+    throw new RangeError(`${other.name} is of run ${b}, but ${first.name} is of run ${a}`);
+  }
+}
+
+/** A recorded run. `number`, `startTime` and `odb` are undefined if mlogger wrote no ODB dumps. */
+export class Run {
+  readonly number: number | undefined;
+  readonly startTime: Date | undefined;
+  readonly #inputs: readonly Input[];
+  readonly #first: RunFile;
+  readonly #maxEventSize: number;
+  readonly #odb: (() => OdbDirectory) | undefined;
+  /** Those that have a file open. */
+  readonly #iterators = new Set<EventIterator>();
+  /** Of a run with a stream in it. */
+  #used = false;
+  #end: { record: RunRecord | undefined } | undefined;
+
+  /** @internal */
+  constructor(inputs: readonly Input[], first: RunFile, maxEventSize: number) {
+    const { start } = first;
+    this.number = start?.run;
+    this.startTime = start && dateOf(start);
+    this.#inputs = inputs;
+    this.#first = first;
+    this.#maxEventSize = maxEventSize;
+    this.#odb = start && lazyOdb(start, 'start');
+  }
+
+  /** The ODB at the run's start. Throws if its dump is damaged. */
+  get odb(): OdbDirectory | undefined {
+    return this.#odb?.();
+  }
+
+  /** The data events, from the first. Where a file is cut off or damaged, it throws. */
+  events({ id, mask, signal }: EventOptions = {}): AsyncIterableIterator<MidasEvent> {
+    const filter = {
+      id: requireInteger(id ?? ANY, 'The event ID', 0, ANY),
+      mask: requireInteger(mask ?? ANY, 'The trigger mask', 0, ANY),
+    };
+    return this.#iterate(0, filter, signal);
+  }
+
+  /** Reads the last file through, unless `events` has. Undefined if mlogger wrote no ODB dumps. */
+  async end(): Promise<RunEnd | undefined> {
+    if (!this.#end) {
+      const from = this.#repeatable ? this.#inputs.length - 1 : 0;
+      // No event matches a mask of 0.
+      await this.#iterate(from, { id: ANY, mask: 0 }).next();
+    }
+    const record = this.#end?.record;
+    if (!record) return undefined;
+    const odb = lazyOdb(record, 'end');
+    return {
+      time: dateOf(record),
+      get odb() {
+        return odb();
+      },
+    };
+  }
+
+  /** Lets go of a stream, or of an iteration, that has not been read to its end. */
+  async close(): Promise<void> {
+    this.#used = true;
+    for (const input of this.#inputs) input.discard?.();
+    await Promise.all([...this.#iterators].map((iterator) => iterator.return()));
+    await this.#first.close();
+  }
+
+  get #repeatable(): boolean {
+    return this.#inputs.every(({ repeatable }) => repeatable);
+  }
+
+  #iterate(from: number, filter: EventFilter, signal?: AbortSignal): EventIterator {
+    const iterator: EventIterator = new EventIterator(
+      this.#files(from, () => iterator),
+      filter,
+      signal,
+    );
+    return iterator;
+  }
+
+  async *#files(from: number, reader: () => EventIterator): AsyncGenerator<RunFile, void> {
+    if (this.#used && !this.#repeatable) throw new TypeError('A stream can be read only once');
+    this.#used = true;
+    this.#iterators.add(reader());
+    let file = this.#first;
+    try {
+      for (const [i, input] of this.#inputs.entries()) {
+        if (i < from) continue;
+        if (i > 0 || input.repeatable) file = await new RunFile(input, this.#maxEventSize).open();
+        requireSameRun(this.#first, file);
+        yield file;
+        await file.close();
+      }
+      this.#end = { record: file.end };
+    } finally {
+      this.#iterators.delete(reader());
+      for (const input of this.#inputs) input.discard?.();
+      await file.close();
+    }
+  }
+}
+
+/** Opens a run file, or the subrun files of one run in the order given. */
+export async function openRun(
+  source: FileSource | readonly FileSource[],
+  options: OpenRunOptions = {},
+): Promise<Run> {
+  const limit = requireInteger(
+    options.maxEventSize ?? MAX_EVENT_SIZE,
+    'maxEventSize',
+    1,
+    2 ** 31 - 64,
+  );
+  const sources = (Array.isArray(source) ? source : [source]) as FileSource[];
+  const inputs = await Promise.all(sources.map(inputOf));
+  const [head, ...others] = inputs;
+  if (!head) throw new RangeError('A run needs at least one file');
+  const first = await new RunFile(head, limit).open();
+  const run = new Run(inputs, first, limit);
+  try {
+    // A file is opened afresh for each iteration, so a run that is merely opened holds nothing.
+    if (head.repeatable) await first.close();
+    for (const input of others.filter(({ repeatable }) => repeatable)) {
+      // Any other fault waits until the events before it have been given.
+      const other = await new RunFile(input, limit).open().catch(() => undefined);
+      await other?.close();
+      if (other) requireSameRun(first, other);
+    }
+  } catch (error) {
+    await run.close();
+    throw error;
+  }
+  return run;
+}
