@@ -10,6 +10,7 @@ import { Traces } from './traces.js';
 import { briefTrip, ending, fullTrip, named, tripGone } from './wording.js';
 
 const FACILITY = 'watchdog';
+const FULL = `it is full; the log "${FACILITY}" has everything`;
 const SAVE_EVERY_MS = 1000;
 /** A channel counts as still firing for this long after its last new hit. */
 const FIRING_MS = 3000;
@@ -195,11 +196,11 @@ export class Journal {
   #save(): void {
     this.#savedAt = performance.now();
     this.#attempt('keep all past episodes in the ODB', () => {
-      if (this.#store.savePast(this.#past) > 0) throw new Error('it is full');
+      if (!this.#store.savePast(this.#past)) throw new Error(FULL);
     });
-    this.#attempt('keep the present episode in the ODB', () =>
-      this.#store.saveCurrent(this.#current),
-    );
+    this.#attempt('keep all of the present episode in the ODB', () => {
+      if (!this.#store.saveCurrent(this.#current)) throw new Error(FULL);
+    });
   }
 
   #values(...paths: string[]): unknown[] {

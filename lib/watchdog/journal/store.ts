@@ -20,11 +20,31 @@ export interface Contents {
   readonly damage: { readonly text: string; readonly reason: string }[];
 }
 
+/**
+ * MIDAS's .odb dumps copy a string without a line break into a buffer of 256 bytes, so the last line
+ * has its break too, and so has an empty key.
+ */
+const lineOf = (episode: Episode): string => `${JSON.stringify(episode)}\n`;
+
 /** The last of `lines` that fit a string of `size` bytes. */
 function latest(lines: readonly string[], size: number): string[] {
-  let left = size;
-  const tooOld = lines.findLastIndex((line) => (left -= Buffer.byteLength(line) + 1) < 0);
-  return lines.slice(tooOld + 1);
+  let left = size - 1;
+  return lines.slice(lines.findLastIndex((line) => (left -= Buffer.byteLength(line)) < 0) + 1);
+}
+
+/** The episode with as many of its earliest trips as fit `size` bytes, and at least one. */
+function abridged(episode: Episode, size: number): string {
+  const { trips, omitted = 0 } = episode;
+  let line = lineOf(episode);
+  for (let count = trips.length; count > 1 && Buffer.byteLength(line) >= size;) {
+    count = Math.floor(count * 0.8);
+    line = lineOf({
+      ...episode,
+      trips: trips.slice(0, count),
+      omitted: omitted + trips.length - count,
+    });
+  }
+  return line;
 }
 
 export class Store {
@@ -63,38 +83,48 @@ export class Store {
     this.#lines.delete(episode);
   }
 
-  /** Drops from `past` what is beyond the bound. Returns how many more a full ODB had no room for. */
-  savePast(past: Episode[]): number {
+  /** Drops from `past` what is beyond the bound. False if a full ODB had no room for the rest. */
+  savePast(past: Episode[]): boolean {
     const all = past.map((episode) => {
-      const line = this.#lines.get(episode) ?? JSON.stringify(episode);
+      const line = this.#lines.get(episode) ?? lineOf(episode);
       this.#lines.set(episode, line);
       return line;
     });
     const lines = latest(all, SIZES.Past.most);
     past.splice(0, all.length - lines.length);
-    let kept = lines;
-    let changed;
-    try {
-      changed = this.#put('Past', lines.join('\n'));
-    } catch (error) {
-      const full = error instanceof MidasError && error.code === 'DB_FULL';
-      if (!full || !this.odb.exists(`${this.path}/Past`)) throw error;
-      // An episode that is too large by itself must not push out all the others.
-      const { itemSize } = this.odb.info(`${this.path}/Past`);
-      const small = lines.filter((line) => Buffer.byteLength(line) < itemSize);
-      kept = latest(small, itemSize);
-      changed = this.#put('Past', kept.join('\n'));
-    }
+    // One large cascade must not push out all the others.
+    const { whole, changed } = this.#fit('Past', lines, (size) =>
+      past.map((one) => abridged(one, size / 3)),
+    );
     const revision = `${this.path}/Revision`;
     const found = this.#keep(revision, 'uint32', 4) ? this.odb.get(revision) : undefined;
     if (changed || found !== this.#revision) {
       this.odb.set(revision, ++this.#revision, { type: 'uint32' });
     }
-    return lines.length - kept.length;
+    return whole;
   }
 
-  saveCurrent(current: Episode | undefined): void {
-    this.#put('Current', current ? JSON.stringify(current) : '');
+  /** False if a full ODB had no room for all of it. */
+  saveCurrent(current: Episode | undefined): boolean {
+    const open = current ? [current] : [];
+    return this.#fit('Current', open.map(lineOf), (size) => open.map((one) => abridged(one, size)))
+      .whole;
+  }
+
+  /** Where the key cannot grow, it gets what fits of `shorter`. */
+  #fit(key: TextKey, lines: string[], shorter: (size: number) => string[]) {
+    try {
+      return { whole: true, changed: this.#put(key, lines) };
+    } catch (error) {
+      const path = `${this.path}/${key}`;
+      const full = error instanceof MidasError && error.code === 'DB_FULL';
+      if (!full || !this.odb.exists(path)) throw error;
+      const { itemSize } = this.odb.info(path);
+      return {
+        whole: false,
+        changed: this.#put(key, latest(shorter(itemSize), itemSize)),
+      };
+    }
   }
 
   #storedLines(key: TextKey): string[] {
@@ -107,7 +137,8 @@ export class Store {
   }
 
   /** Whether it had to be written. */
-  #put(key: TextKey, text: string): boolean {
+  #put(key: TextKey, lines: readonly string[]): boolean {
+    const text = lines.join('') || '\n';
     const path = `${this.path}/${key}`;
     this.#keep(this.path, 'directory');
     const { first, most } = SIZES[key];

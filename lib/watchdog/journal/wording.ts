@@ -55,9 +55,15 @@ export function tripGone(episode: Episode, entry: Entry, how: Ending): string {
   return `${named(entry)} was ${ENDINGS[how]}${hit}`;
 }
 
-export function ending(episode: Episode, how: Ending, span: Span): string {
+function overview(episode: Episode): string {
   const count = episode.trips.length + (episode.omitted ?? 0);
   const first = episode.firstOut === null ? 'unknown' : named(episode.trips[0] as Entry);
-  const trips = count === 1 ? '1 trip' : `${count} trips`;
-  return `ended, ${ENDINGS[how]} ${during(span)}; ${trips}, first out ${first}`;
+  return `${count === 1 ? '1 trip' : `${count} trips`}, first out ${first}`;
+}
+
+export const summary = (episode: Episode): string =>
+  `${overview(episode)}, ${episode.ended ? ENDINGS[episode.ended.how] : 'still open'}`;
+
+export function ending(episode: Episode, how: Ending, span: Span): string {
+  return `ended, ${ENDINGS[how]} ${during(span)}; ${overview(episode)}`;
 }
