@@ -1,6 +1,6 @@
 // Compiles lib/ into dist/.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, rmSync } from 'node:fs';
+import { copyFileSync, readdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
@@ -16,6 +16,6 @@ for (const project of ['.', 'lib/watchdog/page']) {
     process.exit(1);
   }
 }
-for (const file of ['page.html', 'page.css']) {
+for (const file of readdirSync('lib/watchdog/page').filter((name) => /\.(html|css)$/.test(name))) {
   copyFileSync(`lib/watchdog/page/${file}`, `dist/watchdog/page/${file}`);
 }

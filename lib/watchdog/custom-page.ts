@@ -1,10 +1,29 @@
 // Puts the operators' page into mhttpd's menu.
 import { readFileSync } from 'node:fs';
+import { HISTORY_GROUP } from './journal/traces.js';
 import type { WatchdogEquipment } from './settings.js';
 
 const MARK = '<meta name="generator" content="fearduino_wd"';
+const STYLES = ['page', 'channels', 'journal'];
+/** Each uses only those before it. */
+const SCRIPTS = [
+  'mhttpd',
+  'times',
+  'episodes',
+  'trips',
+  'alarms',
+  'state',
+  'dom',
+  'timeline',
+  'journal-view',
+  'view',
+  'dialogs',
+  'controls',
+];
 
 const part = (file: string) => readFileSync(new URL(`page/${file}`, import.meta.url), 'utf8');
+const joined = (names: string[], extension: string) =>
+  names.map((name) => part(`${name}.${extension}`)).join('');
 
 /** The page goes into the ODB itself, since mhttpd may run on a machine without these files. */
 export function registerPage({ midas, name, index }: WatchdogEquipment): void {
@@ -16,13 +35,12 @@ export function registerPage({ midas, name, index }: WatchdogEquipment): void {
       `${name}: ${path} is the site's own and stays; delete it to get the watchdog's page`,
     );
   }
-  const config = JSON.stringify({ title, equipment: name, client: midas.name });
-  const script = [
-    `const config = ${config};`,
-    ...['state.js', 'view.js', 'controls.js'].map(part),
-  ].join('\n');
+  const history = `group=${HISTORY_GROUP}&panel=${encodeURIComponent(name)}`;
+  const config = JSON.stringify({ title, equipment: name, client: midas.name, history });
+  // In a function, so that no name collides with those of mhttpd's scripts.
+  const script = `(function (config) {\n${joined(SCRIPTS, 'js')}})(${config});\n`;
   const html = part('page.html')
-    .replace('<style></style>', () => `<style>\n${part('page.css')}</style>`)
+    .replace('<style></style>', () => `<style>\n${joined(STYLES, 'css')}</style>`)
     .replace('<script></script>', () => `<script>\n${script}</script>`)
     .replace(/^ +/gm, '');
   if (html !== existing) midas.odb.set(path, html);

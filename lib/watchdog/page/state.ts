@@ -1,67 +1,67 @@
-// What the page may say, given what mhttpd reports. These three files run as one classic script.
-/* eslint-disable @typescript-eslint/no-unused-vars -- the other two files use these names */
-
-declare const config: { title: string; equipment: string; client: string };
-
-/** As db_get_values gives a directory: lower-case names, and `<name>/last_written`. */
-type Keys = Record<string, unknown>;
-
-interface Observation {
-  readonly tree: Record<string, Keys | undefined> | null;
-  readonly running: boolean;
-  /** mhttpd's clock in milliseconds, modulo 2^32. The browser's own may be set wrong. */
-  readonly now: number;
-}
+// What the page may say, given what mhttpd reports.
+/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
 
 interface ChannelView {
   readonly channel: number;
   readonly name: string;
-  readonly state: 'fine' | 'idle' | 'unknown' | 'masked' | 'tripped';
-  readonly first: boolean;
-  readonly pin: number;
-  /** Milliseconds after the first trip. */
-  readonly delay: number;
+  readonly guidance: string;
+  readonly state: 'fine' | 'idle' | 'unknown' | 'masked' | 'tripped' | 'unacknowledged';
+  readonly trip: TripView | undefined;
 }
 
-interface PageState {
+interface Banner {
   readonly tone: 'fine' | 'tripped' | 'caution' | 'unknown';
   readonly headline: string;
   readonly detail: string;
+}
+
+interface PageState extends Banner {
+  readonly address: string;
+  /** mhttpd answers. */
+  readonly reachable: boolean;
   /** The frontend is there to act on a request, and mhttpd to pass it on. */
   readonly operable: boolean;
-  readonly known: boolean;
+  /** The device's trips are known now. */
+  readonly sighted: boolean;
   readonly channels: ChannelView[];
-  /** In time order. */
-  readonly trips: ChannelView[];
+  readonly trips: TripView[];
+  readonly tripAlarm: boolean;
+  readonly warnings: string[];
+  readonly journal: Journal;
   readonly requested: { state: string; mask: string; clear: boolean };
   readonly acknowledged: { state: string; mask: string };
+  /** Orders whose reply was neither yes nor no. */
+  readonly unconfirmed: string[];
   readonly bitMonitors: boolean;
 }
 
-const CHANNEL_COUNT = 64;
+type Problem = [headline: string, detail: string];
+
 // The frontend writes its statistics every second, whatever the device does.
 const HUNG_AFTER_MS = 4000;
+const MOST_IN_HEADLINE = 3;
 
-const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
-const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 const hexWord = (value: unknown): string =>
   (Number(value) >>> 0).toString(16).toUpperCase().padStart(8, '0');
 const bitOf = (mask: string, channel: number): boolean =>
   ((BigInt(mask) >> BigInt(channel)) & 1n) === 1n;
+const sentence = (text: string): string => (/[.?!]$/.test(text) ? text : `${text}.`);
+
+function ageOf(lastWritten: unknown, now: number): number {
+  const age = (now - Number(lastWritten) * 1000) | 0;
+  // A time well in the future is a very old one that has wrapped.
+  return typeof lastWritten === 'number' && age > -2000 ? age : Infinity;
+}
 
 /** Why nothing on the page can be taken as current, if that is so. */
-function frontendProblem({
-  tree,
-  running,
-  now,
-}: Observation): [headline: string, detail: string] | undefined {
-  if (!tree?.readback || !tree.variables) {
+function frontendProblem({ odb, running, now }: Observation): Problem | undefined {
+  if (!odb.readback || !odb.variables) {
     return ['NO DATA', `The ODB has no equipment ${config.equipment}.`];
   }
-  if (!running || tree.readback.status === 'Stopped') {
+  if (!running || keysOf(odb.readback).status === 'Stopped') {
     return ['FRONTEND STOPPED', `Start ${config.client} on the Programs page.`];
   }
-  if (ageOf(tree.statistics?.['events sent/last_written'], now) > HUNG_AFTER_MS) {
+  if (ageOf(keysOf(odb.statistics)['events sent/last_written'], now) > HUNG_AFTER_MS) {
     return [
       'FRONTEND NOT RESPONDING',
       `${config.client} is listed, but has stopped writing to the ODB.`,
@@ -70,98 +70,124 @@ function frontendProblem({
   return undefined;
 }
 
-function ageOf(lastWritten: unknown, now: number): number {
-  const age = (now - Number(lastWritten) * 1000) | 0;
-  // A time well in the future is a very old one that has wrapped.
-  return typeof lastWritten === 'number' && age > -2000 ? age : Infinity;
+/** Why the device is not known to be armed or disarmed. Its trips may be known all the same. */
+function statusProblem(readback: Keys): Problem | undefined {
+  const status = textOf(readback.status);
+  if (status === 'ARMED' || status === 'DISARMED') return undefined;
+  const orders = textOf(readback.unconfirmed).trim().split(/\s+/).join(', ');
+  if (orders && readback.blind === false) {
+    return [
+      `${orders} UNCONFIRMED`,
+      `${sentence(status)} If that reply means yes, the message log gives the Settings/ReplyAccept for it.`,
+    ];
+  }
+  return [status.startsWith('ERROR') ? 'DEVICE ERROR' : 'WAITING FOR THE DEVICE', sentence(status)];
 }
 
-function deviceProblem({ tree, now }: Observation): [headline: string, detail: string] | undefined {
-  const status = textOf(tree?.readback?.status);
-  if (status !== 'ARMED' && status !== 'DISARMED') {
-    return [status.startsWith('ERROR') ? 'DEVICE ERROR' : 'WAITING FOR THE DEVICE', `${status}.`];
-  }
+/** Why the trips are not known. */
+function blindness({ odb, now }: Observation): Problem | undefined {
+  const readback = keysOf(odb.readback);
+  const problem = statusProblem(readback);
+  if (problem && readback.blind !== false) return problem;
   const longest =
-    Math.max(Number(tree?.common?.period), 1000) +
-    3 * Number(tree?.settings?.replytimeoutms) +
+    Math.max(Number(keysOf(odb.common).period), 1000) +
+    3 * Number(keysOf(odb.settings).replytimeoutms) +
     2000;
-  if (!(ageOf(tree?.readback?.['lastpoll/last_written'], now) <= longest)) {
+  if (readback.blind === true || !(ageOf(readback['lastpoll/last_written'], now) <= longest)) {
     return ['READINGS ARE STALE', 'The last poll is overdue.'];
   }
-  if (listOf(tree?.variables?.triggered).length < CHANNEL_COUNT) {
+  if (listOf(keysOf(odb.variables).triggered).length < CHANNEL_COUNT) {
     return ['NO DATA', 'Variables/Triggered is incomplete.'];
   }
   return undefined;
 }
 
+function tripSummary(held: readonly TripView[]): string {
+  const first = held.find((trip) => trip.first);
+  const only = held.length === 1 && held[0];
+  if (first) return `${held.length} tripped, first ${channelText(first)}`;
+  return `${held.length} tripped, ${only ? channelText(only) : 'first-out not known'}`;
+}
+
+function someChannels(trips: readonly TripView[]): string {
+  const more = trips.length - MOST_IN_HEADLINE;
+  const names = trips.slice(0, MOST_IN_HEADLINE).map(channelText).join(', ');
+  return more > 0 ? `${names} and ${more} more` : names;
+}
+
+function unknownBanner([headline, detail]: Problem, held: readonly TripView[]): Banner {
+  const known = held.length > 0 ? ` Last known: ${tripSummary(held)}.` : '';
+  return { tone: 'unknown', headline: `${headline}: STATE UNKNOWN`, detail: detail + known };
+}
+
+/** For a device whose trips are known. */
+function sightedBanner({ odb }: Observation, channels: ChannelView[], trips: TripView[]): Banner {
+  const readback = keysOf(odb.readback);
+  const problem = statusProblem(readback);
+  const held = trips.filter(({ gone }) => !gone);
+  if (trips.length > 0) {
+    const detail = problem ? problem[1] : `The device is ${textOf(readback.status)}.`;
+    const headline =
+      held.length > 0
+        ? `TRIP: ${tripSummary(held)}`
+        : `UNACKNOWLEDGED TRIP: ${someChannels(trips)}`;
+    return { tone: 'tripped', headline, detail };
+  }
+  if (problem) return unknownBanner(problem, []);
+  const caution = (headline: string, detail = 'The device is not watching any channel.') =>
+    ({ tone: 'caution', headline, detail }) as const;
+  const count = (wanted: string) => channels.filter(({ state }) => state === wanted).length;
+  if (readback.status !== 'ARMED') return caution('DISARMED');
+  if (count('masked') === CHANNEL_COUNT) return caution('ARMED, but every channel is masked');
+  if (readback.guarded === false || count('fine') === 0) {
+    return caution('ARMED, but not as requested', 'The device has not confirmed the settings.');
+  }
+  if (isRaised(odb.tripAlarm)) {
+    return caution(
+      'ARMED, but the trip alarm is raised',
+      'The device holds no trip. The alarm may have come with a loaded ODB; Clear ends it.',
+    );
+  }
+  const detail = `${counted(count('fine'), 'channel')} watched, ${count('masked')} masked.`;
+  return { tone: 'fine', headline: 'ARMED, no trip', detail };
+}
+
 /** `lost` is set when mhttpd has not answered; `seen` is then its last answer. */
 function derive(seen: Observation, lost: boolean): PageState {
-  const { settings = {}, variables = {}, readback = {} } = seen.tree ?? {};
-  const away = lost
+  const settings = keysOf(seen.odb.settings);
+  const readback = keysOf(seen.odb.readback);
+  const away: Problem | undefined = lost
     ? ['NO CONTACT WITH MHTTPD', 'This page is not being updated.']
     : frontendProblem(seen);
-  const problem = away ?? deviceProblem(seen);
+  const blind = away ?? blindness(seen);
   const mask =
     !away && /^0x[0-9A-F]{16}$/.test(textOf(readback.ackmask)) ? textOf(readback.ackmask) : '';
   const bitMonitors = settings.maskbitmonitors !== false;
-  const armed = readback.status === 'ARMED';
-  const firstOut = Number(/^CH(\d+)/.exec(textOf(readback.firstout))?.[1] ?? -1);
-  const at = (key: unknown, channel: number) => Number(listOf(key)[channel] ?? 0);
+  const trips = tripsOf(seen, !blind);
 
-  const channels = Array.from({ length: CHANNEL_COUNT }, (_, channel): ChannelView => {
-    let state: ChannelView['state'] = armed ? 'fine' : 'idle';
-    if (at(variables.triggered, channel) !== 0) state = 'tripped';
-    else if (problem || !mask) state = 'unknown';
+  const channels = ALL_CHANNELS.map((channel): ChannelView => {
+    const trip = trips.find((one) => one.channel === channel);
+    let state: ChannelView['state'] = readback.status === 'ARMED' ? 'fine' : 'idle';
+    if (trip) state = trip.gone ? 'unacknowledged' : 'tripped';
+    else if (blind || statusProblem(readback) || !mask) state = 'unknown';
     else if (bitOf(mask, channel) !== bitMonitors) state = 'masked';
-    return {
-      channel,
-      state,
-      name: textOf(listOf(settings.names)[channel]),
-      first: state === 'tripped' && channel === firstOut,
-      pin: at(variables.triggeredpin, channel),
-      delay: (at(variables.firstms, channel) - at(variables.firstms, firstOut)) >>> 0,
-    };
+    const name = lineOf(settings.names, channel);
+    return { channel, name, guidance: lineOf(settings.guidance, channel), state, trip };
   });
-  const trips = channels
-    .filter(({ state }) => state === 'tripped')
-    .sort((a, b) => Number(b.first) - Number(a.first) || a.delay - b.delay);
-  const count = (wanted: string) => channels.filter(({ state }) => state === wanted).length;
-  const first = trips.find((trip) => trip.first);
-  const tripText =
-    `${trips.length} tripped${first ? `, first CH${first.channel} ${first.name}` : ''}`.trim();
-
-  let banner: [PageState['tone'], string, string];
-  if (problem) {
-    banner = [
-      'unknown',
-      `${problem[0]}: STATE UNKNOWN`,
-      `${problem[1]}${trips.length > 0 ? ` Last known: ${tripText}.` : ''}`,
-    ];
-  } else if (trips.length > 0) {
-    banner = ['tripped', `TRIP: ${tripText}`, `The device is ${textOf(readback.status)}.`];
-  } else if (!armed) banner = ['caution', 'DISARMED', 'The device is not watching any channel.'];
-  else if (count('fine') === 0) {
-    banner = [
-      'caution',
-      'ARMED, but every channel is masked',
-      'The device is not watching any channel.',
-    ];
-  } else {
-    banner = [
-      'fine',
-      'ARMED, no trip',
-      `${count('fine')} channels watched, ${count('masked')} masked.`,
-    ];
-  }
+  const held = trips.filter(({ gone }) => !gone);
+  const port = typeof settings.port === 'number' ? settings.port : textOf(settings.port);
 
   return {
-    tone: banner[0],
-    headline: banner[1],
-    detail: banner[2],
+    ...(blind ? unknownBanner(blind, held) : sightedBanner(seen, channels, trips)),
+    address: settings.host === undefined ? '' : `${textOf(settings.host)}:${port}`,
+    reachable: !lost,
     operable: !away,
-    known: !problem,
+    sighted: !blind,
     channels,
     trips,
+    tripAlarm: isRaised(seen.odb.tripAlarm),
+    warnings: lost ? [] : [...standingAlarms(seen), ...alarmGaps(seen)],
+    journal: journalOf(seen),
     bitMonitors,
     requested: {
       state: settings.armed === undefined ? '' : Number(settings.armed) ? 'ARMED' : 'DISARMED',
@@ -172,5 +198,6 @@ function derive(seen: Observation, lost: boolean): PageState {
       clear: Boolean(Number(settings.clear)),
     },
     acknowledged: { state: away ? '' : textOf(readback.ackstate), mask },
+    unconfirmed: away ? [] : textOf(readback.unconfirmed).split(/\s+/),
   };
 }

@@ -1,5 +1,5 @@
-// Draws a PageState. Names and the device's words only ever go into textContent.
-/* eslint-disable @typescript-eslint/no-unused-vars -- controls.ts uses these names */
+// Draws a PageState.
+/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
 
 interface Editing {
   mode: 'view' | 'mask' | 'names';
@@ -7,128 +7,161 @@ interface Editing {
   readonly staged: Map<number, boolean>;
 }
 
-const STATE_LABELS = {
-  fine: '✓ OK',
-  idle: '– off',
-  unknown: '?',
-  masked: 'masked',
-  tripped: '✖ TRIP',
-};
-const STATE_WORDS = {
-  fine: 'fine',
-  idle: 'not watched',
-  unknown: 'unknown',
-  masked: 'masked',
-  tripped: 'tripped',
+const STATES = {
+  fine: { label: '✓ OK', words: 'fine' },
+  idle: { label: '– off', words: 'not watched' },
+  unknown: { label: '?', words: 'unknown' },
+  masked: { label: 'masked', words: 'masked' },
+  tripped: { label: '✖ TRIP', words: 'tripped' },
+  unacknowledged: { label: '! UNACK', words: 'tripped earlier, not acknowledged' },
 };
 
-const part = <T extends HTMLElement = HTMLButtonElement>(id: string): T =>
-  document.getElementById(`wd-${id}`) as T;
-
-/** Leaves equal text alone, so that a screen reader does not repeat it. */
-function setText(element: Element | null | undefined, text: string): void {
-  if (element && element.textContent !== text) element.textContent = text;
-}
-
-const cells = Array.from({ length: CHANNEL_COUNT }, (_, channel) => {
-  const cell = part('grid').appendChild(document.createElement('button'));
-  for (const name of ['number', 'name', 'state']) {
-    cell.appendChild(document.createElement('span')).className = name;
-  }
-  setText(cell.children[0], `CH${channel}`);
+const cells = ALL_CHANNELS.map((channel) => {
+  const spans = ['number', 'name', 'state'].map((name) => element(`span.${name}`));
+  const cell = part('grid').appendChild(element('button', ...spans));
+  setText(spans[0], `CH${channel}`);
   cell.dataset.channel = String(channel);
   cell.tabIndex = channel === 0 ? 0 : -1;
   return cell;
 });
 
-function fillTable(
-  id: string,
-  rows: string[][],
-  highlight: (row: string[]) => boolean = () => false,
-): void {
-  const body = part<HTMLTableElement>(id).tBodies[0] as HTMLTableSectionElement;
-  while (body.rows.length > rows.length) body.deleteRow(-1);
-  rows.forEach((texts, i) => {
-    const row = body.rows[i] ?? body.insertRow();
-    row.className = highlight(texts) ? 'differs' : '';
-    texts.forEach((text, column) =>
-      setText(
-        row.cells[column] ?? row.appendChild(document.createElement(column ? 'td' : 'th')),
-        text,
-      ),
-    );
-  });
-}
-
 const isMonitored = (state: PageState, channel: number): boolean =>
   bitOf(state.requested.mask || '0', channel) === state.bitMonitors;
 
-function drawCell(
-  cell: HTMLButtonElement,
-  view: ChannelView,
-  state: PageState,
-  { mode, staged }: Editing,
-): void {
-  const change = staged.get(view.channel);
-  let label = view.first ? '★ FIRST' : STATE_LABELS[view.state];
+function drawCell(view: ChannelView, state: PageState, { mode, staged }: Editing): void {
+  const { channel, trip, guidance } = view;
+  const cell = cells[channel] as HTMLElement;
+  const change = staged.get(channel);
+  const monitored = change ?? isMonitored(state, channel);
+  let label = trip?.first ? '★ FIRST' : STATES[view.state].label;
+  if (mode === 'mask' && !trip) label = monitored ? 'watch' : 'masked';
+  if (mode === 'names' && !trip) label = guidance ? '✎ guidance' : '✎';
   if (change !== undefined) label = change ? '→ watch' : '→ mask';
-  cell.className = [view.state, view.first ? 'first' : '', change === undefined ? '' : 'staged']
-    .join(' ')
-    .trim();
-  cell.title = `CH${view.channel} ${view.name}: ${STATE_WORDS[view.state]}${view.first ? ', first out' : ''}`;
-  cell.setAttribute('aria-label', cell.title);
-  if (mode === 'mask') {
-    cell.setAttribute('aria-pressed', String(!(change ?? isMonitored(state, view.channel))));
-  } else cell.removeAttribute('aria-pressed');
+  const marks = [
+    trip?.first && 'first',
+    trip?.firing && 'firing',
+    change !== undefined && 'staged',
+  ];
+  cell.className = [view.state, ...marks].filter(Boolean).join(' ');
+  const words = [STATES[view.state].words, trip?.first && 'first out', trip?.firing && 'firing'];
+  const title = `${channelText(view)}: ${words.filter(Boolean).join(', ')}`;
+  cell.title = `${title}\n${guidance}`.trim();
+  cell.setAttribute('aria-label', title);
+  if (mode === 'mask') cell.setAttribute('aria-pressed', String(!monitored));
+  else cell.removeAttribute('aria-pressed');
   setText(cell.children[1], view.name);
   setText(cell.children[2], label);
 }
 
+function tripItem(trip: TripView): HTMLElement {
+  const facts = [trip.when, trip.pin >= 0 && `pin ${trip.pin}`].filter(Boolean).join(' · ');
+  return element(
+    `li.${trip.gone ? 'gone' : trip.first ? 'first' : ''}`,
+    element('b.who', `${trip.first ? '★ ' : ''}${channelText(trip)}`),
+    element('span.delay', trip.delay),
+    element(
+      'span.facts',
+      element('span.when', facts),
+      trip.firing && element('span.tag.firing', 'still firing'),
+      trip.gone && element('span.tag.loose', 'gone from the device, not acknowledged'),
+      trip.acknowledged && element('span.tag.cleared', 'acknowledged'),
+    ),
+    trip.guidance && element('span.guidance', trip.guidance),
+  );
+}
+
+function drawTrips({ trips, sighted }: PageState): void {
+  const [some, none] = sighted
+    ? ['Trips, in time order', 'No latched trip']
+    : ['Last known trips', 'Trips unknown'];
+  setText(part('trips-title'), trips.length > 0 ? some : none);
+  fill('trips', trips, () => trips.map(tripItem));
+}
+
+const canAcknowledge = ({ operable, tripAlarm, trips }: PageState): boolean =>
+  operable && tripAlarm && trips.some(({ acknowledged }) => !acknowledged);
+
+function drawForgotten(state: PageState): void {
+  const gone = state.trips.filter((trip) => trip.gone);
+  const them = gone.length === 1 ? 'it' : 'them';
+  let action = `press ${canAcknowledge(state) ? 'Acknowledge' : 'Clear'}`;
+  if (!canAcknowledge(state) && !state.sighted) action += ' once the device answers again';
+  part('forgotten').hidden = gone.length === 0;
+  setText(
+    part('forgotten-what'),
+    `${someChannels(gone)} tripped, and nobody has acknowledged ${them}.`,
+  );
+  setText(
+    part('forgotten-advice'),
+    `The device no longer holds ${them}, as after a reboot. That does not mean that the cause is gone: check the equipment, then ${action}.`,
+  );
+}
+
+function drawRequests({
+  requested,
+  acknowledged,
+  unconfirmed,
+  reachable,
+  sighted,
+}: PageState): void {
+  const missing = (...orders: string[]) =>
+    orders.some((name) => unconfirmed.includes(name)) ? 'unconfirmed' : 'unknown';
+  const rows = [
+    ['State', requested.state || 'unknown', acknowledged.state || missing('ARM', 'DISARM')],
+    ['Mask', requested.mask || 'unknown', acknowledged.mask || missing('MASK')],
+  ];
+  fill('requests', rows, () =>
+    rows.map(([name, asked, done]) =>
+      element(
+        asked === done ? 'tr' : 'tr.differs',
+        element('th', name),
+        element('td', asked),
+        element('td', done),
+      ),
+    ),
+  );
+  part('waiting').hidden = !requested.clear;
+  part('withdraw').disabled = !reachable;
+  setText(
+    part('waiting-text'),
+    unconfirmed.includes('CLEAR')
+      ? 'The device did not confirm the Clear, which is not repeated. Press Clear again, or cancel it.'
+      : `A Clear is waiting${sighted ? '' : ' until the device answers again'}.`,
+  );
+}
+
+function drawEditing({ operable }: PageState, { mode, staged }: Editing): void {
+  part('grid').className = mode === 'view' ? '' : 'editing';
+  part('editing').hidden = mode === 'view';
+  for (const id of ['all', 'none', 'invert', 'apply']) part(id).hidden = mode !== 'mask';
+  part('apply').disabled = !operable || staged.size === 0;
+  setText(part('cancel'), mode === 'mask' ? 'Cancel' : 'Done');
+  setText(
+    part('hint'),
+    mode === 'mask'
+      ? `Choose channels to mask or unmask (${staged.size} chosen).`
+      : 'Choose a channel to edit its name and guidance.',
+  );
+}
+
 function draw(state: PageState, editing: Editing): void {
-  const { requested, acknowledged, trips, operable } = state;
+  const { operable, sighted, warnings } = state;
+  setText(part('box'), config.equipment);
+  setText(part('address'), state.address);
   part('banner').className = state.tone;
   setText(part('headline'), state.headline);
   setText(part('detail'), state.detail);
   document.title = `${state.headline} - ${config.title}`;
-  state.channels.forEach((view, channel) =>
-    drawCell(cells[channel] as HTMLButtonElement, view, state, editing),
-  );
-
-  const rows = [
-    ['State', requested.state || 'unknown', acknowledged.state || 'unknown'],
-    ['Mask', requested.mask || 'unknown', acknowledged.mask || 'unknown'],
-    ...(requested.clear ? [['Clear', 'requested', 'not yet']] : []),
-  ];
-  fillTable('state', rows, (row) => row[1] !== row[2]);
-  const caption = state.known
-    ? trips.length > 0
-      ? 'Trips, in time order'
-      : 'No latched trip'
-    : trips.length > 0
-      ? 'Last known trips'
-      : 'Trips unknown';
-  setText(part<HTMLTableElement>('trips').caption, caption);
-  const timed = trips.some(({ first }) => first);
-  fillTable(
-    'trips',
-    trips.map(({ channel, name, pin, delay, first }) => [
-      `CH${channel}`,
-      name,
-      pin < 0 ? '' : String(pin),
-      first ? 'first out' : timed ? `+${delay} ms` : '',
-    ]),
-  );
-
-  for (const id of ['arm', 'disarm', 'clear', 'mask', 'names']) part(id).disabled = !operable;
-  part('grid').className = editing.mode === 'view' ? '' : 'editing';
-  part('editing').hidden = editing.mode === 'view';
-  part('apply').hidden = editing.mode !== 'mask';
-  part('apply').disabled = !operable || editing.staged.size === 0;
-  setText(part('cancel'), editing.mode === 'mask' ? 'Cancel' : 'Done');
-  setText(
-    part('hint'),
-    editing.mode === 'mask'
-      ? `Choose channels to mask or unmask (${editing.staged.size} chosen).`
-      : 'Choose a channel to name.',
-  );
+  fill('warnings', warnings, () => warnings.map((text) => element('li', text)));
+  for (const view of state.channels) drawCell(view, state, editing);
+  for (const id of ['arm', 'disarm', 'mask', 'names']) part(id).disabled = !operable;
+  part('clear').disabled = !sighted;
+  part('no-clear').hidden = sighted || !operable;
+  part('acknowledge').disabled = !canAcknowledge(state);
+  drawTrips(state);
+  drawForgotten(state);
+  drawRequests(state);
+  drawEditing(state, editing);
+  drawJournal(state.journal);
+  markOwnMenuEntry();
 }

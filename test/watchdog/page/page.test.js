@@ -1,82 +1,9 @@
-// The Watchdog page in Chromium, against real mhttpd. SCREENSHOTS=<folder> keeps a picture of each state.
-import { join } from 'node:path';
-import { chromium as playwright } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { chromium } from '../../support/chromium.js';
-import { MIDAS, expectExit } from '../../support/midas.js';
-import { EQ, realWatchdog } from '../../support/watchdog.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { expectExit } from '../../support/midas.js';
+import { EQ } from '../../support/watchdog.js';
+import { PHONE, describeInBrowser, openWatchdog as open } from './browser.js';
 
-const NAMES = {
-  0: 'Door north',
-  1: 'Door south',
-  2: 'Chiller flow',
-  3: 'Cooling water',
-  8: 'Turbo pump',
-  9: 'Vacuum gauge',
-  16: 'HV crate',
-  24: 'Laser shutter',
-  40: 'Magnet quench',
-  41: 'He level',
-  56: 'Spare',
-  57: 'Spare 2',
-};
-
-describe.skipIf(!MIDAS || !chromium)('the page', () => {
-  let browser;
-  beforeAll(async () => {
-    const args = [
-      '--disable-background-networking',
-      '--disable-component-update',
-      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-    ];
-    browser = await playwright.launch({
-      executablePath: chromium,
-      args,
-      env: { ...process.env, LD_PRELOAD: '' },
-    });
-  });
-  afterAll(() => browser?.close());
-
-  async function open({ settings, mserver, ...contextOptions } = {}) {
-    const Names = Object.assign(Array(64).fill(''), NAMES);
-    const w = await realWatchdog({
-      mhttpd: true,
-      mserver,
-      period: 100,
-      settings: { Names, MaskHi: 0xfcffffff, ...settings },
-    });
-    const fe = w.start();
-    await w.untilStatus('ARMED');
-    const context = await browser.newContext({
-      viewport: { width: 1280, height: 780 },
-      ...contextOptions,
-    });
-    onTestFinished(() => context.close());
-    const page = await context.newPage();
-    const requests = [];
-    page.on('request', (request) => requests.push(request.url()));
-    await page.goto(`${w.experiment.url}?cmd=custom&page=Watchdog`);
-    const view = {
-      ...w,
-      fe,
-      page,
-      requests,
-      cell: (channel) => page.locator(`[data-channel="${channel}"]`),
-      button: (name) => page.getByRole('button', { name, exact: true }),
-      answer: (name) => page.getByRole('dialog').getByRole('button', { name }).click(),
-      rows: (id) =>
-        page.$$eval(`#wd-${id} tbody tr`, (rows) =>
-          rows.map((row) => [...row.cells].map((cell) => cell.textContent)),
-        ),
-      headline: (text) => expect.poll(() => page.textContent('#wd-headline')).toMatch(text),
-      shot: (name) =>
-        process.env.SCREENSHOTS &&
-        page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }),
-    };
-    await view.headline('ARMED, no trip');
-    return view;
-  }
-
+describeInBrowser('the page', () => {
   test.each([false, true])(
     'shows states, first-out and trips in time order (mserver: %s)',
     async (mserver) => {
@@ -90,11 +17,14 @@ describe.skipIf(!MIDAS || !chromium)('the page', () => {
         v.device.trip(channel, { time });
       }
       await v.headline('TRIP: 3 tripped, first CH9 Vacuum gauge');
-      expect(await v.rows('trips')).toEqual([
-        ['CH9', 'Vacuum gauge', '18', 'first out'],
-        ['CH40', 'Magnet quench', '49', '+14 ms'],
-        ['CH3', 'Cooling water', '12', '+252 ms'],
+      expect(await v.texts('#wd-trips :is(.who, .delay)')).toEqual([
+        ...['★ CH9 Vacuum gauge', 'first out'],
+        ...['CH40 Magnet quench', '+14 ms'],
+        ...['CH3 Cooling water', '+252 ms'],
       ]);
+      expect(await v.page.textContent('#wd h1')).toMatch(
+        `ARDUINO_WD 127.0.0.1:${v.simulator.port}`,
+      );
       const labels = await Promise.all(
         [0, 3, 9, 56].map((channel) => v.cell(channel).locator('.state').textContent()),
       );
@@ -108,6 +38,7 @@ describe.skipIf(!MIDAS || !chromium)('the page', () => {
   test('Disarm and Clear ask first; Arm does not; requested and acknowledged can differ', async () => {
     const v = await open();
     v.device.trip(1);
+    await v.headline('TRIP');
     await v.button('Clear').click();
     await v.shot('confirm');
     await v.answer('Cancel');
@@ -148,10 +79,29 @@ describe.skipIf(!MIDAS || !chromium)('the page', () => {
     },
   );
 
+  test('the mask editor has all, none and invert; watching nothing is never green', async () => {
+    const v = await open();
+    const apply = async (buttons, question, mask) => {
+      for (const name of ['Edit mask', ...buttons, 'Apply mask']) await v.button(name).click();
+      await v.shows('question', question);
+      await v.answer('Apply mask');
+      await expect.poll(() => v.rows('state')).toContainEqual(['Mask', mask, mask]);
+    };
+    await apply(['Invert'], /Watch CH56 Spare, CH57 Spare 2\. Apply/, '0x0300000000000000');
+    await apply(['Watch none'], 'NO channel will be watched', '0x0000000000000000');
+    await v.headline('every channel is masked');
+    expect(await v.page.locator('#wd .fine').count()).toBe(0);
+    await v.shot('all-masked');
+    await apply(['Watch all'], 'Watch all channels.', '0xFFFFFFFFFFFFFFFF');
+    await v.button('Edit mask').click();
+    for (const name of ['Watch none', 'Invert']) await v.button(name).click();
+    expect(await v.button('Apply mask').isDisabled()).toBe(true);
+  });
+
   test('names are edited by keyboard, checked, and shown as text, like the device’s words', async () => {
     const v = await open();
     const { keyboard } = v.page;
-    await v.button('Edit names').focus();
+    await v.button('Edit names and guidance').focus();
     for (const key of ['Enter', 'ArrowDown', 'ArrowRight', 'ArrowRight', 'Enter']) {
       await keyboard.press(key);
     }
@@ -200,20 +150,33 @@ describe.skipIf(!MIDAS || !chromium)('the page', () => {
     ]).toEqual([0, 63]);
     expect(await v.page.textContent('#wd-detail')).toContain('Last known: 1 tripped');
     expect(await v.button('Arm').isDisabled()).toBe(name !== 'unreachable');
+    expect(await v.button('Clear').isDisabled()).toBe(true);
     await v.shot(name);
     if (name === 'hung') v.fe.kill('SIGKILL');
   });
 
-  test('fits a phone, whose clock may be wrong', async () => {
-    const v = await open({ viewport: { width: 375, height: 900 }, isMobile: true, hasTouch: true });
+  test('fits a phone, whose clock may be wrong: trips come first, and no name is cut', async () => {
+    const Names = Array.from({ length: 64 }, (_, channel) => `${'W'.repeat(16)}${channel}`);
+    const v = await open({ settings: { Names }, viewport: PHONE, isMobile: true, hasTouch: true });
     await v.page.clock.setSystemTime(new Date('2020-01-01'));
-    v.device.trip(9);
-    v.device.trip(40);
-    await v.headline('TRIP');
-    const box = await v.cell(63).boundingBox();
-    expect(box.x + box.width).toBeLessThanOrEqual(375);
-    expect(box.width).toBeGreaterThan(40);
-    await v.shot('phone');
+    v.device.trip(9, { time: 10 });
+    v.device.trip(40, { time: 20 });
+    await v.headline('TRIP: 2');
+    const [trips, grid] = await Promise.all(
+      ['#wd-trips', '#wd-grid'].map((id) => v.page.locator(id).boundingBox()),
+    );
+    expect(trips.y + trips.height).toBeLessThan(Math.min(grid.y, PHONE.height));
+    const cut = (all, width) =>
+      all
+        .filter(
+          (one) =>
+            one.getBoundingClientRect().right > width ||
+            one.scrollWidth > one.clientWidth + 1 ||
+            (one.matches('[data-channel], .name') && one.scrollHeight > one.clientHeight + 1),
+        )
+        .map((one) => one.outerHTML.slice(0, 80));
+    await expect.poll(() => v.page.$$eval('#wd *:not(svg, svg *)', cut, PHONE.width)).toEqual([]);
+    await v.shot('long-names');
   });
 
   test("mhttpd's Programs page stops and starts the frontend", async () => {
