@@ -8,6 +8,7 @@ let settings;
 const digitiser = defineEquipment({
   name: 'Digitiser',
   eventId: 10,
+  drain: true,
   settings: { Samples: key.uint16(64), 'Rate Hz': key.float64(200) },
   onStart(equipment) {
     settings = equipment.settings.read();

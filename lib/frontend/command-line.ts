@@ -6,10 +6,20 @@ import { messageOf } from '../format/errors.js';
 import { requireName } from '../format/text.js';
 import { connect, type Midas } from '../client/connect.js';
 import type { FrontendDefinition } from './definition.js';
-import { launch, type Frontend } from './frontend.js';
+import { launch, type RunningFrontend } from './frontend.js';
 
 // mhttpd reads no more of a Start command.
 const COMMAND_BYTES = 255;
+/** What else ends a process by default, and can be caught without harm. */
+const FATAL_SIGNALS = [
+  'SIGHUP',
+  'SIGQUIT',
+  'SIGUSR2',
+  'SIGALRM',
+  'SIGVTALRM',
+  'SIGXCPU',
+  'SIGPWR',
+] as const;
 const DAEMON = 'MIDAS_DAQ_DAEMON';
 
 const usage = () => `Usage: ${basename(process.argv[1] ?? 'frontend')} [options]
@@ -108,21 +118,30 @@ async function serve(
   flags: Flags,
   isDaemon: boolean,
 ): Promise<void> {
-  let frontend: Frontend | undefined;
+  let frontend: RunningFrontend | undefined;
   let asked = false;
-  const onSignal = () => {
+  const onSignal = (signal: NodeJS.Signals) => {
+    const fault = signal !== 'SIGINT' && signal !== 'SIGTERM';
+    // The program has its own use for it.
+    if (fault && process.listenerCount(signal) > 1) return;
+    if (fault) {
+      // After every other listener, so that the process still ends by this signal.
+      process.once('exit', () => process.off(signal, onSignal).kill(process.pid, signal));
+    }
     if (asked || !frontend) process.exit(0);
     asked = true;
-    frontend.stop().catch(() => (process.exitCode = 1));
+    frontend.stopFor({ text: `signal ${signal}`, fault }).catch(() => (process.exitCode = 1));
   };
-  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  for (const signal of ['SIGINT', 'SIGTERM', ...FATAL_SIGNALS] as const) {
+    process.on(signal, onSignal);
+  }
 
   const { host, experiment, index, verbose } = flags;
   const open = (name: string) =>
     connect({ name, host, experiment, verbose, password: process.env.MIDAS_PASSWORD });
   await new Promise<void>((ended, failed) => {
     // A frontend can be stopped while its init is still running.
-    const onConnected = (connected: Frontend) => {
+    const onConnected = (connected: RunningFrontend) => {
       frontend = connected;
       void connected.closed.then(({ error, reason }) =>
         error ? failed(error) : (asked || reason === 'shutdown') && ended(),

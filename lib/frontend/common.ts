@@ -1,6 +1,7 @@
 // `Common`, with the keys, types, sizes and order that TMFE and mfe use.
+import { hostname } from 'node:os';
 import { key, type Key } from '../client/odb/schema.js';
-import { requireOneOf } from '../format/text.js';
+import { head, requireOneOf } from '../format/text.js';
 import type { AnyOptions } from './definition.js';
 
 /** MIDAS's RO_ bits. */
@@ -42,6 +43,13 @@ export type CommonSchema = Keys<'Enabled' | 'Hidden', boolean> &
     | 'Write cache size',
     number
   >;
+
+/** The keys that say who runs the equipment, cut to their sizes. */
+export const identityOf = (client: string) => ({
+  'Frontend host': head(hostname(), 31),
+  'Frontend name': client,
+  'Frontend file name': head(process.argv[1] ?? '', 255),
+});
 
 /** @internal */
 export function commonSchema(options: AnyOptions, buffer: string): CommonSchema {

@@ -1,4 +1,5 @@
 // How a layer above adds work of its own to an equipment. `defineInstrument` is that layer.
+import type { SchemaProblem } from '../client/odb/binding.js';
 import type { OdbChange } from '../client/odb/watches.js';
 import type { Equipment } from './definition.js';
 import type { Status } from './status.js';
@@ -22,6 +23,8 @@ export interface Driver {
   /** False for the echo of the driver's own write, which `onSettings` is spared. */
   onSettings(change: OdbChange & { key: string | undefined }): boolean;
   onCommon(): void;
+  /** What to warn of, given the problems of Settings: the driver may report some as faults. */
+  warnings(problems: readonly SchemaProblem[]): string[];
   /** After the equipment's own `close`. Never rejects. */
   close(): Promise<void>;
   /** Last, on every way out. */

@@ -2,22 +2,22 @@
 import { hostname } from 'node:os';
 import type { Midas } from '../client/connect.js';
 import type { Banks } from '../format/encode.js';
+import type { OdbChange } from '../client/odb/watches.js';
 import { isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
-import { leavesOf, typeChange } from '../client/odb/leaves.js';
+import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
-import { head } from '../format/text.js';
-import { READ_ON, commonSchema, type CommonSchema } from './common.js';
+import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
+import { FailedEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
-import { Schedule, finishesWithin, type Scheduled } from './schedule.js';
-import { STALLED, STARTING, STOPPED, Status, type StatusKeys } from './status.js';
-
-/** How long a transition or a stop waits for user code, which must not hold up the experiment. */
-const PATIENCE_MS = 5000;
+import { Reader, type ReadResult } from './reader.js';
+import { Schedule, type Scheduled } from './schedule.js';
+import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js';
+import { bindTree, settingsProblems } from './tree.js';
 
 type AnyBinding = Binding<Record<never, never>>;
 export type RunHook = 'onStart' | 'onStop' | 'onPause' | 'onResume' | 'onStartAbort';
@@ -48,13 +48,19 @@ export class RunningEquipment implements DriverHost, Scheduled {
   readonly #handle: Equipment;
   readonly #history: History;
   readonly #schedule = new Schedule(this);
+  readonly #reader = new Reader({
+    poll: () => this.options.poll?.(this.#handle),
+    readout: () => this.options.readout?.(this.#handle),
+    send: (banks) => this.send(banks),
+    succeed: (activity) => this.#succeed(activity),
+    fail: (activity, error) => this.#report(activity, error),
+  });
+  readonly #declared: readonly Leaf[];
+  readonly #edits = new FailedEdits();
   readonly #releases: (() => void)[] = [];
   #stage: 'starting' | 'ready' | 'closing' | 'ended' = 'starting';
   /** Undefined during a transition. */
   #state: RunState | undefined;
-  #reading: Promise<unknown> | undefined;
-  /** The readout in progress began before a transition that has gone on without it. */
-  #overtaken = false;
   #inHook = false;
 
   constructor(
@@ -62,26 +68,17 @@ export class RunningEquipment implements DriverHost, Scheduled {
     private readonly options: AnyOptions,
     private readonly placement: Placement,
   ) {
-    const { odb } = midas;
-    const { settings = {}, variables = {}, readback } = options;
     this.name = placement.name;
     this.index = placement.index;
     const path = (this.path = `/Equipment/${this.name}`);
     const common = commonSchema(options, placement.buffer);
     this.#history = new History(midas, path, () => this.common['Log history']);
-    const onWrite = () => this.#history.noteWrite();
     // Common comes last: mlogger gives up on history if it is there without Variables.
-    this.settings = odb.bind(`${path}/Settings`, settings);
-    this.variables = odb.bindWith(`${path}/Variables`, variables, { owned: true, onWrite });
-    this.readback = odb.bindWith(readback ? `${path}/Readback` : path, readback ?? {}, {
-      owned: true,
-    });
-    this.#published = odb.bindWith(
-      path,
-      { Variables: variables, ...(readback && { Readback: readback }) },
-      { owned: true, onWrite: (update) => 'Variables' in update && onWrite() },
-    );
-    this.#common = odb.bind(`${path}/Common`, common);
+    const tree = bindTree(midas, path, options, () => this.#history.noteWrite());
+    ({ settings: this.settings, variables: this.variables, readback: this.readback } = tree);
+    this.#published = tree.published;
+    this.#declared = leavesOf(options.settings ?? {});
+    this.#common = midas.odb.bind(`${path}/Common`, common);
     this.common = this.#common.refresh().values;
     this.output = new Output(midas, path, this.#history);
     this.status = new Status(
@@ -127,8 +124,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   async send(banks: Banks): Promise<void> {
-    const due = this.#inHook || this.#reading || (this.#state && this.#readsOn(this.#state));
-    if (!due || this.#overtaken) {
+    const due = this.#inHook || this.#reader.busy || (this.#state && this.#readsOn(this.#state));
+    if (!due || this.#reader.overtaken) {
       throw new Error(
         `${this.name}: the event was not sent, because it does not belong to the present run state`,
       );
@@ -141,9 +138,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     const { options, midas } = this;
     this.#releases.push(
       midas.odb.watch(`${this.path}/Common`, ({ path }) => {
-        if (!/\/status( color)?$/i.test(path)) {
-          void this.guard('Applying Common', () => this.#applyCommon());
-        }
+        if (!/\/status( color)?$/i.test(path)) this.refreshCommon();
       }),
     );
     await options.init?.(this.#handle);
@@ -154,15 +149,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
     const { options, midas } = this;
     this.#stage = 'ready';
     if (options.onSettings || this.#driver) {
-      const [path, leaves] = [this.settings.path, leavesOf(options.settings ?? {})];
       this.#releases.push(
-        midas.odb.watch(path, (written) => {
-          const change = typeChange(leaves, path, written);
-          if (this.#driver?.onSettings(change) === false) return;
-          return this.guard('onSettings', () =>
-            options.onSettings?.(this.#handle, change as SchemaChange<object>),
-          );
-        }),
+        midas.odb.watch(this.settings.path, (change) => this.#onSettings(change)),
       );
     }
     for (const [command, handler] of Object.entries(options.rpc ?? {})) {
@@ -177,9 +165,15 @@ export class RunningEquipment implements DriverHost, Scheduled {
   tick(): Promise<void> {
     return this.guard('Updating the ODB', () => {
       const common = this.#common.refresh();
-      const problems = [...common.problems, ...this.settings.refresh().problems];
-      this.status.warn([...problems.map(({ message }) => message), ...this.#history.problems()]);
-      void this.guard('Applying Common', () => this.#applyCommon(common.values));
+      const problems = settingsProblems(this.settings, this.#declared);
+      this.status.warn([
+        ...common.problems.map(({ message }) => message),
+        ...(this.#driver?.warnings(problems) ?? problems.map(({ message }) => message)),
+        ...this.#history.problems(),
+      ]);
+      this.#applyCommon(common.values);
+      this.#reader.checkOverdue(this.period ?? 0);
+      this.#history.reportUnrecorded();
       this.status.faults.summarise();
       this.output.writeStatistics();
       this.#history.repeatDroppedWrite();
@@ -188,11 +182,11 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   refreshCommon(): void {
-    void this.guard('Applying Common', () => this.#applyCommon());
+    void this.guard('Reading Common', () => this.#applyCommon());
   }
 
-  read(): Promise<'read' | 'nothing' | 'failed'> {
-    return this.#read(this.options.poll !== undefined);
+  read(): Promise<ReadResult> {
+    return this.#reader.read(this.options.poll !== undefined);
   }
 
   setState(state: RunState | undefined): void {
@@ -203,14 +197,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
   /** Stops reading, and waits for the readout in progress so that its events stay in their run. */
   async hold(): Promise<void> {
     this.setState(undefined);
-    if (this.#reading && !this.#overtaken && !(await finishesWithin(this.#reading, PATIENCE_MS))) {
-      this.#overtaken = true;
-      this.status.fail(
-        'Readout',
-        new Error(`still busy after ${PATIENCE_MS / 1000} s; its events will be refused`),
-      );
-      this.showStatus();
-    }
+    await this.#reader.settle();
   }
 
   /** Calls a transition's hook, and reads once if `Read on` asks for it. */
@@ -220,11 +207,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     run: number,
   ): Promise<void> {
     const readOnce = () =>
-      readOn &&
-      this.#readsOn(readOn) &&
-      this.options.readout &&
-      !this.#reading &&
-      this.#read(false);
+      readOn && this.#readsOn(readOn) && this.options.readout && this.#reader.once(false);
     const ending = readOn === 'stop' || readOn === 'pause';
     this.#inHook = true;
     try {
@@ -236,59 +219,52 @@ export class RunningEquipment implements DriverHost, Scheduled {
     }
   }
 
-  async close(): Promise<void> {
-    this.#stage = 'closing';
-    this.#schedule.stop();
-    for (const release of this.#releases) release();
-    await this.guard('Stopping', () => this.hold());
-    await finishesWithin(
-      this.guard('close', () => this.options.close?.(this.#handle)),
-      PATIENCE_MS,
-    );
-    await this.#driver?.close();
+  /** After every equipment's `onStop`, since another one's may be what stops the triggers. */
+  async drain(): Promise<void> {
+    if (this.options.drain && this.#readsOn('running')) await this.#reader.drain();
   }
 
-  exit(): void {
+  /** Ends all calls of the user's functions but `close` and `onExit`. Never rejects. */
+  async quiesce(): Promise<void> {
+    this.#stage = 'closing';
+    this.#schedule.stop();
+    for (const release of this.#releases) void this.guard('Stopping', release);
+    await this.guard('Stopping', () => this.hold());
+  }
+
+  /** Never rejects. */
+  close(): Promise<void> {
+    return this.guard('close', () => this.options.close?.(this.#handle));
+  }
+
+  /** Never rejects. */
+  async closeDevice(): Promise<void> {
+    await this.guard('Stopping', () => this.#driver?.close());
+  }
+
+  exit(reason: string | undefined): void {
     if (this.#stage === 'ended') return;
     this.#stage = 'ended';
     this.#schedule.stop();
-    this.#driver?.exit();
+    void this.guard('Stopping', () => this.#driver?.exit());
     void this.guard('onExit', () => this.options.onExit?.(this.#handle));
-    void this.guard('Stopping', () => {
-      this.output.writeStatistics();
-      this.#common.write(STOPPED);
-    });
+    void this.guard('Stopping', () => this.#common.write(stopped(reason)));
+    void this.guard('Stopping', () => this.output.writeStatistics());
   }
 
   #readsOn(when: keyof typeof READ_ON): boolean {
     return this.common.Enabled && (this.common['Read on'] & READ_ON[when]) !== 0;
   }
 
-  async #read(ask: boolean): Promise<'read' | 'nothing' | 'failed'> {
-    let finish = () => {};
-    this.#reading = new Promise<void>((resolve) => (finish = resolve));
-    let activity = 'Polling';
-    try {
-      const ready = !ask || (await this.options.poll?.(this.#handle));
-      if (this.status.faults.succeed(activity)) this.showStatus();
-      if (!ready) return 'nothing';
-      activity = 'Readout';
-      const result = await this.options.readout?.(this.#handle);
-      if (Array.isArray(result)) for (const banks of result as Banks[]) await this.send(banks);
-      else if (result !== undefined) await this.send(result as Banks);
-      if (this.status.faults.succeed(activity)) this.showStatus();
-      return 'read';
-    } catch (error) {
-      this.#report(activity, error);
-      return 'failed';
-    } finally {
-      this.#reading = undefined;
-      this.#overtaken = false;
-      finish();
-    }
+  #onSettings(written: OdbChange): void {
+    const { options } = this;
+    const change = typeChange(this.#declared, this.settings.path, written);
+    if (this.#driver?.onSettings(change) === false || !options.onSettings) return;
+    const handler = () => options.onSettings?.(this.#handle, change as SchemaChange<object>);
+    void this.guard('onSettings', () => this.#edits.handle(change, handler));
   }
 
-  #applyCommon(values = this.#common.refresh().values): unknown {
+  #applyCommon(values = this.#common.refresh().values): void {
     const before = this.common;
     this.common = values;
     this.showStatus();
@@ -298,7 +274,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
     }
     this.#schedule.wake();
     this.#driver?.onCommon();
-    return this.#stage === 'ready' && this.options.onCommon?.(this.#handle);
+    if (this.#stage !== 'ready') return;
+    void this.guard('Applying Common', () => this.options.onCommon?.(this.#handle));
   }
 
   showStatus(): void {
@@ -306,12 +283,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   #writeCommon(status: StatusKeys): void {
-    const own = {
-      'Frontend host': head(hostname(), 31),
-      'Frontend name': this.midas.name,
-      'Frontend file name': head(process.argv[1] ?? '', 255),
-      ...status,
-    };
+    const own = { ...identityOf(this.midas.name), ...status };
     const changed = Object.entries(own).filter(
       ([name, value]) => this.common[name as keyof typeof own] !== value,
     );
@@ -320,14 +292,17 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.common = { ...this.common, ...own };
   }
 
-  /** Runs `action` at once. Its failure goes to the log and the status instead of ending us. */
   async guard(activity: string, action: () => unknown): Promise<void> {
     try {
       await action();
-      if (this.status.faults.succeed(activity)) this.showStatus();
+      this.#succeed(activity);
     } catch (error) {
       this.#report(activity, error);
     }
+  }
+
+  #succeed(activity: string): void {
+    if (this.status.faults.succeed(activity)) this.showStatus();
   }
 
   #report(activity: string, error: unknown): void {

@@ -1,12 +1,19 @@
 import { foldCase } from '../format/node.js';
 import { MidasError, messageOf } from '../format/errors.js';
 import { connect, type CloseReason, type ConnectOptions, type Midas } from '../client/connect.js';
+import { ignoringDisconnection } from '../client/lifetime.js';
 import { requireInteger, requireName, requireText } from '../format/text.js';
 import type { AnyOptions, FrontendDefinition } from './definition.js';
+import { Grace, onProcessExit, type Ending } from './ending.js';
 import { RunningEquipment } from './equipment.js';
+import { PATIENCE_MS } from './reader.js';
 import { RunControl } from './run-control.js';
 
 const TICK_MS = 1000;
+const OTHERS_TRANSITION_MS = 10_000;
+const OWN_TRANSITION_MS = 30_000;
+const DEFAULT_WATCHDOG_MS = 10_000;
+const CANNOT_START = 'cannot start';
 const PLACEHOLDER = /%(?:0(\d))?d/;
 
 export interface StartOptions extends Omit<ConnectOptions, 'name'> {
@@ -44,12 +51,14 @@ function placeEquipment({ equipment }: FrontendDefinition, index: number | undef
     );
     if (seen.has(foldCase(name))) throw new RangeError(`Two equipments are named ${name}`);
     if (options.poll && !options.readout) throw new TypeError(`${name}: poll needs a readout`);
+    if (options.drain && !options.poll) throw new TypeError(`${name}: drain needs a poll`);
     seen.add(foldCase(name));
     return { options, name, index, buffer: indexed(options.buffer ?? 'SYSTEM', index, false) };
   });
 }
 
-class RunningFrontend implements Frontend {
+/** @internal */
+export class RunningFrontend implements Frontend {
   readonly closed: Promise<CloseReason>;
   readonly #equipment: RunningEquipment[] = [];
   /** Those whose init has finished. */
@@ -57,15 +66,21 @@ class RunningFrontend implements Frontend {
   readonly #runs: RunControl;
   #timer: NodeJS.Timeout | undefined;
   #winding: Promise<void> | undefined;
-  readonly #exit = () => {
-    for (const equipment of this.#equipment) equipment.exit();
-  };
+  #ending: Ending | undefined;
+  readonly #grace = new Grace();
+  readonly #unlisten: () => void;
 
   constructor(readonly midas: Midas) {
     this.#runs = new RunControl(midas, this.#equipment);
-    // Before the client's own listener, which disconnects.
-    process.prependListener('exit', this.#exit);
-    midas.onShutdown(() => this.#windDown());
+    this.#unlisten = onProcessExit((ending, crashed) => {
+      if (crashed || !this.#winding) this.#note(ending);
+      this.#exit();
+    });
+    midas.onShutdown(() => {
+      this.#grace.limitTo(this.#watchdogTimeout());
+      if (!this.#winding) this.#note({ text: 'shut down by another program', fault: false });
+      return this.#windDown();
+    });
     this.closed = midas.closed.then(async (why) => {
       await this.#windDown();
       return why;
@@ -100,12 +115,67 @@ class RunningFrontend implements Frontend {
     await this.midas.close();
   }
 
+  /** Stops, and leaves the reason in the log and in each equipment's status. */
+  stopFor(ending: Ending): Promise<void> {
+    if (!this.#winding) this.#note(ending);
+    return this.stop();
+  }
+
+  #note(ending: Ending): void {
+    const { text, fault, where } = (this.#ending = ending);
+    const { log, name } = this.midas;
+    const message = text.startsWith(CANNOT_START)
+      ? `${name} ${text}`
+      : `${name} is stopping: ${text}`;
+    ignoringDisconnection(() =>
+      log[fault ? 'error' : 'info'](where ? `${message} (${where})` : message),
+    );
+  }
+
+  #watchdogTimeout(): number {
+    const [found] = this.midas.odb.getMany([`/Programs/${this.midas.name}/Watchdog timeout`]);
+    const ms = Number(found?.ok ? found.value : NaN);
+    // cm_shutdown's own rule for a client without a watchdog.
+    return ms === 0 ? DEFAULT_WATCHDOG_MS / 2 : ms > 0 ? ms : DEFAULT_WATCHDOG_MS;
+  }
+
+  #exit(): void {
+    for (const equipment of this.#equipment) equipment.exit(this.#ending?.text);
+  }
+
+  /** No step rejects, and each has its share of the time until cm_shutdown would kill us. */
   #windDown(): Promise<void> {
+    const all = (step: (equipment: RunningEquipment) => Promise<void>) =>
+      Promise.all(this.#initialised.map(step));
+    const within = async (what: string, work: Promise<unknown>, ms: number, share: number) => {
+      if (await this.#grace.allows(work, ms, share)) return;
+      const { log, name } = this.midas;
+      ignoringDisconnection(() =>
+        log.error(`${name} stops without waiting any longer for ${what}`),
+      );
+    };
     return (this.#winding ??= (async () => {
+      await within('the transition', this.#runs.idle(), OTHERS_TRANSITION_MS, 0.3);
+      await within('its part in the transition', this.#runs.leave(), OWN_TRANSITION_MS, 0.5);
       clearInterval(this.#timer);
-      this.#runs.end();
-      await Promise.all(this.#initialised.map((equipment) => equipment.close()));
-      process.off('exit', this.#exit);
+      this.#runs.release();
+      await this.#grace.allows(
+        all((equipment) => equipment.quiesce()),
+        OWN_TRANSITION_MS,
+        0.3,
+      );
+      await within(
+        'close',
+        all((equipment) => equipment.close()),
+        PATIENCE_MS,
+        0.75,
+      );
+      await this.#grace.allows(
+        all((equipment) => equipment.closeDevice()),
+        PATIENCE_MS,
+        0.8,
+      );
+      this.#unlisten();
       this.#exit();
     })());
   }
@@ -116,7 +186,7 @@ export async function launch(
   definition: FrontendDefinition,
   index: number | undefined,
   open: (name: string) => Promise<Midas>,
-  onConnected?: (frontend: Frontend) => void,
+  onConnected?: (frontend: RunningFrontend) => void,
   onPlaced?: (midas: Midas) => void,
 ): Promise<Frontend> {
   if (index !== undefined) requireInteger(index, 'The index', 0, 9999);
@@ -133,11 +203,7 @@ export async function launch(
     await frontend.start(definition, placed, onPlaced);
     return frontend;
   } catch (error) {
-    try {
-      midas.log.error(`${name} cannot start: ${messageOf(error)}`);
-    } finally {
-      await frontend.stop();
-    }
+    await frontend.stopFor({ text: `${CANNOT_START}: ${messageOf(error)}`, fault: true });
     throw error;
   }
 }

@@ -7,11 +7,14 @@ import { findNode } from '../client/odb/values.js';
 
 const TAG_BYTES = 31;
 const MARGIN_MS = 50;
+/** mlogger takes a moment to set history up, when it starts and when a run does. */
+const UNRECORDED_TICKS = 3;
 const UNLOGGABLE: number[] = [TIDS.string, TIDS.int64, TIDS.uint64];
 
 export class History {
   #lastWrite = -Infinity;
   #maybeDropped = false;
+  #unrecordedTicks = 0;
 
   constructor(
     private readonly midas: Midas,
@@ -51,6 +54,26 @@ export class History {
       problems.push(...nameProblems(shared, named));
     }
     return problems.map((problem) => `mlogger cannot keep history: ${problem}`);
+  }
+
+  /** Once a second. mlogger looks for equipment only when it starts, and when a run does. */
+  reportUnrecorded(): void {
+    this.#unrecordedTicks = this.#unrecorded() ? this.#unrecordedTicks + 1 : 0;
+    if (this.#unrecordedTicks !== UNRECORDED_TICKS) return;
+    this.midas.log.error(
+      `The running mlogger will not record the history of ${this.path}/Variables ` +
+        'until the next run starts, or mlogger is restarted',
+    );
+  }
+
+  /** mlogger watches what it records: Variables as a whole, or each of its keys. */
+  #unrecorded(): boolean {
+    const { backend, clients } = this.midas;
+    if (this.seconds() <= 0) return false;
+    const node = findNode(backend, `${this.path}/Variables`, Read.followLast | Read.children);
+    if (!node || node.watchers > 0) return false;
+    const unwatched = node.children.some(({ type, watchers }) => type !== Tid.link && !watchers);
+    return unwatched && clients.exists('Logger');
   }
 
   #tooSoon(now: number): boolean {

@@ -2,6 +2,7 @@
 //
 // A handler only learns that a transition is being tried: a later client may still refuse it. So
 // readout is held from the handler on, and resumes in whatever state the ODB shows afterwards.
+import { Transition } from '../backend/backend.js';
 import { messageOf } from '../format/errors.js';
 import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
@@ -19,7 +20,11 @@ export class RunControl {
   #held = false;
   #queue: Promise<unknown> = Promise.resolve();
   #queued = 0;
-  #stopping = false;
+  /** Our own request for a stop, at the event limit. */
+  #stopping: Promise<void> | undefined;
+  #stage: 'new' | 'following' | 'leaving' | 'left' = 'new';
+  /** Sees each turn end. */
+  #onTurn = () => {};
   readonly #releases: (() => void)[] = [];
 
   constructor(
@@ -30,8 +35,11 @@ export class RunControl {
   /** Joins a run in progress before it resolves. */
   async begin(sequence: FrontendDefinition['sequence']): Promise<void> {
     const { runs, odb } = this.midas;
+    this.#stage = 'following';
     for (const name of ['start', 'stop', 'pause', 'resume', 'startAbort'] as const) {
-      const handler = (run: number) => this.#inTurn(() => this[name](run));
+      // Once we have left, a handler only waits for what `leave` is still doing.
+      const handler = (run: number) =>
+        this.#inTurn(this.#stage === 'left' ? async () => {} : () => this[name](run));
       this.#releases.push(
         runs.on(name, handler, { sequence: name === 'startAbort' ? undefined : sequence?.[name] }),
       );
@@ -42,29 +50,72 @@ export class RunControl {
     await this.#inTurn(() => this.#follow());
   }
 
-  end(): void {
-    for (const release of this.#releases) release();
+  /** Resolves once no transition is under way, so that leaving costs the run nothing. Never rejects. */
+  async idle(): Promise<void> {
+    if (this.#stage !== 'following') return;
+    this.#stage = 'leaving';
+    try {
+      await this.#stopping;
+      while (this.#stage === 'leaving' && (this.#queued > 0 || this.#inProgress !== 0)) {
+        await new Promise<void>((resolve) => (this.#onTurn = resolve));
+      }
+    } catch (error) {
+      this.#report('Waiting for the transition', error);
+    }
+  }
+
+  /** Takes no more part in transitions. A stop that has yet to reach us is done out of turn. */
+  async leave(): Promise<void> {
+    const joined = this.#stage !== 'new';
+    this.#stage = 'left';
+    this.#onTurn();
+    if (!joined) return;
+    try {
+      const stopping = () =>
+        this.#inProgress === Transition.stop || this.midas.runs.state === 'stopped';
+      await this.#inTurn(async () => {
+        if (this.#told !== 'stopped' && this.#confirmed && stopping()) {
+          await this.stop(this.midas.runs.number);
+        }
+      });
+    } catch (error) {
+      this.#report('Ending the run', error);
+    }
+  }
+
+  /** Last, since a stop must not go on to mlogger while our part of it is unfinished. */
+  release(): void {
+    for (const release of this.#releases.splice(0)) {
+      try {
+        release();
+      } catch (error) {
+        this.#report('Leaving the transitions', error);
+      }
+    }
+  }
+
+  get #inProgress(): unknown {
+    return this.midas.odb.get(IN_PROGRESS);
   }
 
   follow(): void {
-    if (this.#queued > 1) return;
+    if (this.#queued > 1 || this.#stage === 'left') return;
     this.#inTurn(() => this.#follow()).catch((error: unknown) =>
       this.#report('Following the run', error),
     );
   }
 
   stopAtLimit(equipment: string): void {
-    if (this.#stopping) return;
-    this.#stopping = true;
+    if (this.#stopping || this.#stage !== 'following') return;
     const stop = async () => {
       // The next tick asks again.
-      if (this.midas.odb.get(IN_PROGRESS) !== 0) return;
+      if (this.#inProgress !== 0) return;
       await this.midas.runs.stop();
       this.midas.log.info(`${equipment} has reached its event limit`);
     };
-    void stop()
+    this.#stopping = stop()
       .catch((error: unknown) => this.#report('Stopping at the event limit', error))
-      .finally(() => (this.#stopping = false));
+      .finally(() => (this.#stopping = undefined));
   }
 
   async start(run: number): Promise<void> {
@@ -80,6 +131,11 @@ export class RunControl {
     await this.#hold();
     this.#told = 'stopped';
     await this.#tellAll('onStop', 'stop', run);
+    for (const equipment of this.equipment) {
+      await equipment
+        .drain()
+        .catch((error: unknown) => this.#report(`${equipment.name}: Draining`, error));
+    }
     await this.#flush();
   }
 
@@ -105,9 +161,8 @@ export class RunControl {
   }
 
   async #follow(): Promise<void> {
-    const { runs, odb } = this.midas;
-    if (this.#held && odb.get(IN_PROGRESS) !== 0) return;
-    const { state, number } = runs;
+    if (this.#held && this.#inProgress !== 0) return;
+    const { state, number } = this.midas.runs;
     try {
       // A run in progress at start-up, a refused pause, or a state that someone edited.
       if (state !== 'stopped' && this.#told === 'stopped') await this.start(number);
@@ -150,7 +205,10 @@ export class RunControl {
 
   #inTurn(action: () => Promise<void>): Promise<void> {
     this.#queued++;
-    const done = this.#queue.then(action).finally(() => this.#queued--);
+    const done = this.#queue.then(action).finally(() => {
+      this.#queued--;
+      this.#onTurn();
+    });
     this.#queue = done.catch(() => {});
     return done;
   }

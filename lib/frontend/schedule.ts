@@ -65,7 +65,7 @@ export class Sleeper {
 
   sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, Math.min(Math.ceil(ms), LONGEST_TIMER_MS));
+      const timer = setTimeout(resolve, Math.min(Math.max(Math.ceil(ms), 1), LONGEST_TIMER_MS));
       this.wake = () => {
         clearTimeout(timer);
         resolve();

@@ -40,8 +40,9 @@ export class Status {
   }
 
   fail(activity: string, error: unknown): void {
-    if (!isDisconnection(error))
+    if (!isDisconnection(error)) {
       this.faults.fail(activity, `${activity} failed: ${messageOf(error)}`);
+    }
   }
 
   warn(warnings: readonly string[]): void {
@@ -87,5 +88,6 @@ const statusKeys = (text: string, color: string): StatusKeys => ({
 });
 
 export const STARTING = statusKeys('Starting', COLORS.yellow);
-export const STOPPED = statusKeys('Frontend stopped', COLORS.red);
 export const STALLED = statusKeys('Not responding: readings are stale', COLORS.red);
+export const stopped = (reason: string | undefined): StatusKeys =>
+  statusKeys(reason ? `Frontend stopped: ${reason}` : 'Frontend stopped', COLORS.red);

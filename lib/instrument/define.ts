@@ -24,10 +24,12 @@ function check(options: AnyInstrumentOptions): void {
     }
   }
   sendersOf(options.apply ?? {}, settings, `${name}: apply`);
-  if (timeout !== undefined && typeof timeout !== 'function')
+  if (timeout !== undefined && typeof timeout !== 'function') {
     requireTimeout(timeout, `${name}: timeout`);
-  if (alarm !== undefined && typeof alarm !== 'boolean')
+  }
+  if (alarm !== undefined && typeof alarm !== 'boolean') {
     requireName(alarm, `${name}: the alarm class`);
+  }
 }
 
 /** Equipment that keeps a device open, in the state that Settings ask for, and read into Variables. */

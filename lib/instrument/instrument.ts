@@ -1,6 +1,7 @@
 // A running instrument: it follows Settings and Common, and opens the device whenever it is away.
 import { describe } from '../format/codec.js';
 import { requireFunction } from '../format/text.js';
+import type { SchemaProblem } from '../client/odb/binding.js';
 import type { Driver, DriverHost } from '../frontend/driver.js';
 import { Sleeper, finishesWithin } from '../frontend/schedule.js';
 import { Display } from './display.js';
@@ -73,6 +74,10 @@ export class RunningInstrument implements Driver, Agenda {
     if (!this.host.common.Enabled) this.#restart('it is disabled');
     this.sleeper.wake();
     this.show();
+  }
+
+  warnings(problems: readonly SchemaProblem[]): string[] {
+    return this.settings.warnings(problems);
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,6 @@
 // An instrument's Settings in the ODB: following them, and taking the device's values into them.
 import { describe, type OdbScalar } from '../format/codec.js';
-import { checkUpdate, type Binding } from '../client/odb/binding.js';
+import { checkUpdate, type Binding, type SchemaProblem } from '../client/odb/binding.js';
 import { asTyped, leavesOf, treeWith, valueAt } from '../client/odb/leaves.js';
 import type { Schema } from '../client/odb/schema.js';
 import type { OdbChange } from '../client/odb/watches.js';
@@ -42,6 +42,22 @@ export class Settings {
     return { changed: changed.size > 0, moved: this.#address.some((key) => changed.has(key)) };
   }
 
+  /** The problems that are not faults of sending or opening, and arrays that have outgrown theirs. */
+  warnings(problems: readonly SchemaProblem[]): string[] {
+    const sent = (key: string) => this.demands.of(key)[0]?.leaf.send !== undefined;
+    const isFault = (key: string) =>
+      !this.options.report && (sent(key) || this.#address.includes(key));
+    const excess = leavesOf(this.#schema).flatMap(({ key }) => {
+      const [found, declared] = [[valueAt(this.values, key)].flat(), this.demands.of(key)];
+      if (!sent(key) || found.length <= declared.length) return [];
+      return `Settings/${key} has ${found.length} elements, and only ${declared.length} are sent`;
+    });
+    return [
+      ...problems.filter(({ key }) => !isFault(key)).map(({ message }) => message),
+      ...excess,
+    ];
+  }
+
   /** Writes the device's values, except over edits that it has not had. Follows a `refresh`. */
   adopt(update: unknown): void {
     const { settings, midas, name } = this.equipment;
@@ -56,7 +72,7 @@ export class Settings {
       const value = asTyped(leaf.declared, found);
       // Nothing sends a setting that is not in `apply`, so an edit of it waits for nothing.
       if (!(demand.edited && leaf.send) && !Object.is(value, before)) {
-        if (index === undefined) binding.write(treeWith(leaf.key, value) as never);
+        if (index === undefined) binding.write(treeWith(leaf.key, value));
         else binding.writeElement(leaf.key, index, value);
         demand.update(value);
         demand.edited = false;

@@ -84,7 +84,9 @@ describeReal.each(BOTH_WAYS)('a process connected %s', (_, mserver) => {
   test('as a frontend, marks its equipment stopped after an uncaught exception', async () => {
     const s = await stage(mserver);
     await s.expectCleanExit(s.run(frontend('setTimeout(() => { throw new Error("x"); });')), 1);
-    expect(s.midas.odb.get('/Equipment/E/Common/Status')).toBe('Frontend stopped');
+    expect(s.midas.odb.get('/Equipment/E/Common/Status')).toBe(
+      'Frontend stopped: uncaught exception: x',
+    );
   });
 
   test("keeps Node's signal handling, and prints nothing", async () => {

@@ -273,6 +273,100 @@ export function frontendContract(c) {
     expect(odb.info('/Equipment/Crate3 HV/Common/Status').itemSize).toBe(256);
   });
 
+  test('drain reads what arrives during onStop into the run that is ending', async () => {
+    let waiting = 0;
+    await start([
+      { name: 'Trigger', onStop: () => setTimeout(20).then(() => (waiting += 3)) },
+      { name: 'A', drain: true, poll: () => waiting > 0, readout: () => (waiting--, BANKS) },
+    ]);
+    const sent = () => odb.get('/Equipment/A/Statistics/Events sent');
+    let seen;
+    runs.on('stop', () => (seen = sent()), { sequence: 800 });
+    await runs.start();
+    await runs.stop();
+    expect([seen, waiting]).toEqual([3, 0]);
+  });
+
+  test('drain has a bound, and says that it was reached', async () => {
+    await start([{ name: 'A', drain: true, poll: () => true, readout: () => setTimeout(5) }]);
+    await runs.start();
+    await runs.stop();
+    expect([runs.state, errors('poll is still true').length]).toEqual(['stopped', 1]);
+  });
+
+  test('a readout that is overdue turns the status red until it returns', async () => {
+    const release = gate();
+    await start([{ name: 'Late', period: 50, readout: () => release }]);
+    const common = () => odb.get('/Equipment/Late/Common');
+    await expect.poll(common).toMatchObject({
+      Status: 'Readout failed: overdue: it has not returned for over 5 s',
+      'Status color': 'redLight',
+    });
+    release.open();
+    await expect.poll(() => common()['Status color']).toBe('greenLight');
+    expect(errors('Late: Readout failed')).toHaveLength(1);
+  });
+
+  test('each fault stands in the status until it is mended', async () => {
+    let broken = true;
+    await start([
+      {
+        name: 'A',
+        period: 5,
+        settings: { X: key.int32(), Y: key.int32(), Z: key.int32(0, { max: 9 }) },
+        readout: () => (broken ? Promise.reject(new Error('x'.repeat(400))) : undefined),
+        onSettings(_, { key, value }) {
+          if (value < 0) throw new Error(`bad ${key}`);
+        },
+      },
+    ]);
+    const status = () => odb.get('/Equipment/A/Common/Status');
+    odb.set('/Equipment/A/Settings/X', -1);
+    await expect.poll(status).toMatch(/^Readout failed: x+\.\.\.; onSettings failed: bad X$/);
+    broken = false;
+    odb.set('/Equipment/A/Settings/Y', 1);
+    odb.set('/Equipment/A/Settings/Z', 10);
+    const limit = 'Settings/Z is 10, above the upper limit of 9';
+    await expect.poll(status).toBe(`onSettings failed: bad X; ${limit}`);
+    odb.set('/Equipment/A/Settings', { X: 1, Z: 9 });
+    await expect.poll(() => odb.get('/Equipment/A/Common/Status color')).toBe('greenLight');
+  });
+
+  test('a fault that comes and goes does not fill the log', async () => {
+    let reads = 0;
+    const readout = () => (++reads % 2 ? Promise.reject(new Error(`loose ${reads}`)) : undefined);
+    await start([{ name: 'Loose', period: 1, readout }]);
+    await expect.poll(() => reads).toBeGreaterThan(60);
+    const messages = frontend.midas.log.recent(200).filter(({ text }) => text.startsWith('Loose'));
+    expect(messages).toHaveLength(4);
+  });
+
+  test('a stop in mid-transition waits for its turn, and keeps onStop and the events', async () => {
+    const calls = [];
+    const [entered, release] = [gate(), gate()];
+    await start([
+      {
+        name: 'A',
+        async onStop(eq) {
+          await eq.send(BANKS);
+          calls.push('onStop');
+        },
+        close: () => calls.push('close'),
+      },
+    ]);
+    runs.on('stop', () => (entered.open(), release), { sequence: 100 });
+    runs.on('stop', () => calls.push(odb.get('/Equipment/A/Statistics/Events sent')), {
+      sequence: 800,
+    });
+    await runs.start();
+    const stopping = runs.stop();
+    await entered;
+    const leaving = frontend.stop();
+    await setImmediate().then(release.open);
+    await Promise.all([stopping, leaving]);
+    expect(calls).toEqual(['onStop', 1, 'close']);
+  });
+
   test('a failing init ends the frontend, and closes what had started', async () => {
     const calls = [];
     const failing = start([
@@ -283,7 +377,7 @@ export function frontendContract(c) {
     await start([]);
     expect([calls, odb.get('/Equipment/B/Common/Status')]).toEqual([
       ['closed'],
-      'Frontend stopped',
+      'Frontend stopped: cannot start: no crate',
     ]);
   });
 }

@@ -81,7 +81,43 @@ export function schemaContract(c) {
     await expect.poll(() => seen).toEqual([[{ ...DEFAULTS, Gain: 4 }, '/T/Gain']]);
   });
 
+  test('a change names its key as the schema does, with a value of the declared type', async () => {
+    const seen = [];
+    c.odb.set('/T', { port: 1, Extra: 0 });
+    c.odb.bind('/T', SCHEMA).watch((_, { key, index, value }) => seen.push([key, index, value]));
+    const edits = { port: 2, 'Levels[1]': 4, 'Inner/Mask': 3, Single: [8], Extra: 5 };
+    for (const [i, [name, value]] of Object.entries(edits).entries()) {
+      c.odb.set(`/T/${name}`, value);
+      await expect.poll(() => seen).toHaveLength(i + 1);
+    }
+    expect(seen).toEqual([
+      ['Port', undefined, '2'],
+      ['Levels', 1, 4],
+      ['Inner/Mask', undefined, 3],
+      ['Single', undefined, [8]],
+      [undefined, undefined, 5],
+    ]);
+  });
+
+  test('one element is written, and the others are left alone', () => {
+    c.odb.set('/T/Levels', ['1', '2', '3']);
+    const bound = c.odb.bind('/T', SCHEMA);
+    c.odb.set('/T/Levels[0]', '7');
+    bound.writeElement('Levels', 2, 9);
+    expect(() => bound.writeElement('Levels', 3, 1)).toThrow(/from 0 to 2/);
+    expect(() => bound.writeElement('Levels', 0, [1])).toThrow(TypeError);
+    expect(() => bound.writeElement('Gain', 0, 1)).toThrow(/no array "Gain"/);
+    expect(() => bound.writeElement('Single', 0, 256)).toThrow(RangeError);
+    expect(c.odb.get('/T/Levels')).toEqual(['7', '2', '9']);
+    c.odb.delete('/T/Levels');
+    bound.writeElement('Levels', 1, 5);
+    expect(bound.read().Levels).toEqual([1, 5, 3]);
+  });
+
   test('a wrong declaration is refused', () => {
+    expect(() => key.int32(0, { min: 2, max: 1 })).toThrow(RangeError);
+    expect(() => key.int32(0, { max: NaN })).toThrow(TypeError);
+    expect(() => key.string('', { max: 1 })).toThrow(TypeError);
     expect(() => key.uint8(256)).toThrow(RangeError);
     expect(() => key.string(1)).toThrow(TypeError);
     expect(() => c.odb.bind('/T', { a: 1 })).toThrow(/key.int32/);
