@@ -19,3 +19,4 @@ for (const project of ['.', 'lib/watchdog/page']) {
 for (const file of readdirSync('lib/watchdog/page').filter((name) => /\.(html|css)$/.test(name))) {
   copyFileSync(`lib/watchdog/page/${file}`, `dist/watchdog/page/${file}`);
 }
+await import('./build-wasm.js');
