@@ -32,7 +32,8 @@ export function extend(episode: Episode, added: readonly Entry[], firstOut?: Tri
   // Once some have gone, the first of the rest is not the episode's first.
   const named = trips.some(({ gone }) => gone) ? undefined : firstOut;
   const first = trips.find((entry) => named && isSame(entry, named)) ?? known;
-  const origin = first ?? (trips[0] as Entry);
+  const origin = first ?? trips[0];
+  if (!origin) return;
   const place = (entry: Entry) =>
     entry === first ? -1 : first ? delay(origin, entry) : delay(origin, entry) | 0;
   trips.sort((a, b) => place(a) - place(b));

@@ -22,8 +22,9 @@ async function look(): Promise<PageState> {
   const [number, askedAt] = [++looks, Date.now()];
   const found = await observe(seen).catch(() => undefined);
   // An answer can overtake an earlier one.
-  if (number > newestLook)
+  if (number > newestLook) {
     [newestLook, seen, seenAt] = [number, found ?? seen, found ? askedAt : 0];
+  }
   redraw();
   return current;
 }
@@ -157,10 +158,7 @@ part('csv').onclick = () => saveCsv(current.journal);
 part('filter').oninput = redraw;
 part('episodes').onclick = ({ target }) => {
   const number = (target as Element).closest('button')?.dataset.episode;
-  if (number === undefined) return;
-  chosenNumber = Number(number);
-  redraw();
-  part('episode').querySelector('figure')?.scrollIntoView({ block: 'nearest' });
+  if (number) chooseEpisode(Number(number), current.journal);
 };
 part<HTMLAnchorElement>('history').href = historyLink();
 

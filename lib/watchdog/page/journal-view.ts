@@ -2,7 +2,7 @@
 /* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
 
 /** Until the operator chooses one, the newest is shown. */
-let chosenNumber: number | undefined;
+let chosenNumber = 0;
 let listedFrom: [journal?: Journal, filter?: string] = [];
 
 const historyLink = (from?: number, to?: number): string =>
@@ -94,6 +94,12 @@ function drawJournal(journal: Journal): void {
     );
   fill('episode', chosen, () => (chosen ? episodeDetail(chosen) : []));
   part('csv').disabled = episodes.length === 0;
+}
+
+function chooseEpisode(number: number, journal: Journal): void {
+  chosenNumber = number;
+  drawJournal(journal);
+  part('episode').scrollIntoView({ block: 'nearest' });
 }
 
 function saveCsv(journal: Journal): void {
