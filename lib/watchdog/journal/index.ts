@@ -2,7 +2,7 @@
 // method throws.
 import type { Midas } from '../../index.js';
 import type { Trip } from '../channels.js';
-import { extend, isSame, liveEntries, retire } from './episode.js';
+import { extend, isSame, isTimed, liveEntries, retire } from './episode.js';
 import { FORMAT, storedName } from './format.js';
 import type { Acknowledgement, Entry, Episode, Span } from './format.js';
 import { Store } from './store.js';
@@ -25,6 +25,8 @@ export interface Poll {
   readonly askedAt: number;
   /** A CLEAR of ours has gone out since the last poll that was understood. */
   readonly cleared: boolean;
+  /** The device confirmed that CLEAR, so what this reply lists has tripped since. */
+  readonly afresh?: boolean;
   readonly names: readonly string[];
 }
 
@@ -74,7 +76,7 @@ export class Journal {
     const lines = this.#add(poll, { after, seen });
     const fired = this.#followHits(poll.trips);
     if (poll.understood) [this.#lastPoll, this.#undated] = [poll.askedAt, []];
-    this.#traces.noteTrips(poll.trips.length);
+    this.#traces.notePoll(poll.trips.length);
     if (retired || fired || lines.length > 0 || firstOut !== this.#current?.firstOut) this.#save();
     return lines;
   }
@@ -126,11 +128,12 @@ export class Journal {
   }
 
   /** Whether any trip has gone. */
-  #retire({ trips, cleared }: Poll, span: Span): boolean {
+  #retire({ trips, cleared, afresh }: Poll, span: Span): boolean {
     const episode = this.#current;
     if (!episode) return false;
     const how = cleared ? 'cleared' : 'forgotten';
-    const gone = retire(episode, trips, how);
+    // Where there are device times, they tell whether a trip is the same one.
+    const gone = retire(episode, afresh && !isTimed(episode) ? [] : trips, how);
     for (const entry of gone) this.#log(episode, tripGone(episode, entry, how));
     if (liveEntries(episode).length > 0) return gone.length > 0;
     episode.ended = { how, ...span };

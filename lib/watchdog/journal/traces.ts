@@ -10,6 +10,8 @@ export class Traces {
   readonly #event: string;
   #written: { Guarding: number; Trips: number } | undefined;
   #writtenAt = -Infinity;
+  /** Since the last write. */
+  #polled = false;
   #peak = { count: 0, at: -Infinity };
 
   constructor(
@@ -41,8 +43,9 @@ export class Traces {
     this.odb.set(path, panel, { size: 64 });
   }
 
-  /** mlogger reads a key some time after it is written, so a count is held long enough. */
-  noteTrips(count: number): void {
+  notePoll(count: number): void {
+    this.#polled = true;
+    // mlogger reads a key some time after it is written, so a count is held long enough.
     if (count >= this.#heldCount()) this.#peak = { count, at: performance.now() };
   }
 
@@ -53,6 +56,9 @@ export class Traces {
       values.Guarding === this.#written?.Guarding && values.Trips === this.#written.Trips;
     // A little early, so that polls a second apart each give a record.
     if (same && performance.now() - this.#writtenAt < 0.9 * EVERY_MS) return;
+    // Good news is repeated only on a new reply: the device may have just fallen silent.
+    if (same && sighted && !this.#polled) return;
+    this.#polled = false;
     this.#written = values;
     this.#writtenAt = performance.now();
     // Keys, not links: a link left dangling by deleting the equipment would stop all of mlogger's history.

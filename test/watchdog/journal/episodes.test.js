@@ -157,3 +157,25 @@ test('the traces say 0 trips only on a poll that was understood', () => {
   pass(1000);
   expect(traces(true, true)).toBe('1,0');
 });
+
+test('good news is recorded again only after another reply; an outage every second', () => {
+  const j = journalOn(midas);
+  const writes = vi.spyOn(midas.odb, 'set');
+  const records = (sighted) => {
+    pass(1000);
+    writes.mockClear();
+    j.journal.watch({ sighted, guarding: sighted });
+    return writes.mock.calls.filter(([path]) => path.startsWith('/History/Links')).length;
+  };
+  expect([records(true), records(true)]).toEqual([1, 0]);
+  j.poll([]);
+  expect([records(true), records(false), records(false)]).toEqual([1, 1, 1]);
+});
+
+test('without device times, a channel that is back after a confirmed Clear has tripped anew', () => {
+  const j = journalOn(midas);
+  j.poll([trip(9, 0)]);
+  expect(j.poll([trip(9, 0)], { cleared: true })).toEqual([]);
+  expect(j.poll([trip(9, 0)], { cleared: true, afresh: true })).toHaveLength(1);
+  expect([j.past()[0].ended.how, j.current().number]).toEqual(['cleared', 2]);
+});
