@@ -1,8 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { Duplex, PassThrough } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
+import { SerialPort } from 'serialport';
 import { expect, onTestFinished, test } from 'vitest';
 import { LineClient } from 'midas-daq';
+import { scratchFolder } from '../support/midas.js';
 
 async function instrument(answer, options) {
   const server = createServer((socket) => {
@@ -11,12 +16,13 @@ async function instrument(answer, options) {
       .on('line', (line) => answer(line, socket));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
   const client = await LineClient.connect({
     host: '127.0.0.1',
     port: server.address().port,
     ...options,
   });
-  onTestFinished(() => (client.close(), void server.close()));
+  onTestFinished(() => client.close());
   return client;
 }
 
@@ -71,4 +77,126 @@ test('a command cannot smuggle a second one, and an address is checked', async (
   await expect(client.request('A\r\nB')).rejects.toThrow(TypeError);
   await expect(LineClient.connect({ host: '', port: 1 })).rejects.toThrow(TypeError);
   await expect(LineClient.connect({ host: '127.0.0.1', port: 0 })).rejects.toThrow(RangeError);
+});
+
+/** A client on a stream whose device answers each command with these chunks, one by one. */
+async function overStream(answer, options) {
+  const stream = new Duplex({
+    read() {},
+    async write(bytes, _, done) {
+      done();
+      for (const chunk of answer(bytes) ?? []) stream.push(await setImmediate(chunk), 'latin1');
+    },
+  });
+  const client = await LineClient.over(stream, options);
+  onTestFinished(() => client.close());
+  return Object.assign(client, { stream });
+}
+
+test.each([
+  ['CR, as commands do', { newline: '\r' }, 'a\rb\rEND\r'],
+  ['CRLF, where commands end in CR', { newline: '\r' }, 'a\r\nb\r\nEND\r\n'],
+  ['LF, where commands end in CR', { newline: '\r' }, 'a\nb\nEND\n'],
+  ['CR, as replyEnd says', { replyEnd: '\r' }, 'a\rb\r\nEND\r'],
+  ['a text', { replyEnd: ';FF' }, 'a;FFb;FF\r\nEND;FF\r\n'],
+  ['a byte', { replyEnd: '\xff' }, 'a\xffb\xffEND\xff'],
+])('lines that end in %s, however they are cut', async (_, options, reply) => {
+  for (const chunks of [[reply], [...reply]]) {
+    const client = await overStream(() => chunks, { ...options, terminator: 'END' });
+    expect(await client.request('A')).toEqual(['a', 'b']);
+    await client.nextLine({ timeout: 20 });
+    expect(await client.request('B')).toEqual(['a', 'b']);
+  }
+});
+
+test("an LF that trails a reply's CR is not the next reply", async () => {
+  const replies = ['one\r', '\ntwo\r'];
+  const client = await overStream(() => [replies.shift()], { newline: '\r' });
+  expect([await client.request('A'), await client.request('B')]).toEqual([['one'], ['two']]);
+});
+
+test('a line is UTF-8 or else Latin-1, unless the encoding says which', async () => {
+  const replies = () => ['5 \xb5A\n5 \xc2\xb5A\nEND\n'];
+  const guessing = await overStream(replies, { terminator: 'END' });
+  expect(await guessing.request('A')).toEqual(['5 µA', '5 µA']);
+  const sent = [];
+  const latin = await overStream((bytes) => (sent.push(...bytes), replies()), {
+    terminator: 'END',
+    encoding: 'latin1',
+  });
+  expect([await latin.request('µ'), sent]).toEqual([
+    ['5 µA', '5 ÂµA'],
+    [0xb5, 13, 10],
+  ]);
+  await expect(latin.send('Ω')).rejects.toThrow(/Latin-1/);
+});
+
+test('connecting waits for the greeting, or says that it did not come', async () => {
+  const stream = new PassThrough();
+  let open = false;
+  const opening = LineClient.over(stream, { greeting: /^Ready/g }).finally(() => (open = true));
+  stream.write('Booting\n');
+  await setImmediate();
+  expect(open).toBe(false);
+  stream.write('Ready v2\n');
+  const client = await opening;
+  expect(await client.request('echo')).toEqual(['echo']);
+  client.close();
+  expect(stream.destroyed).toBe(true);
+  await expect(instrument(() => {}, { greeting: 'Hello', timeout: 300 })).rejects.toThrow(
+    /no greeting that matches Hello/,
+  );
+});
+
+test('numbers takes nothing but numbers, and leaves the connection open', async () => {
+  const client = await instrument((line, socket) => socket.write(`${line}\n`));
+  for (const text of ['', ' ', 'ERR', '12 V', '1,,2', '1,', '0x10', 'NaN', '1e999', '1.2.3']) {
+    await expect(client.numbers(text), text).rejects.toMatchObject({ code: 'NOT_A_NUMBER' });
+  }
+  expect(await client.numbers(' +1.5E+01, -2;.5\t7. 0')).toEqual([15, -2, 0.5, 7, 0]);
+});
+
+test('exclusive keeps commands together, also when it is nested or throws', async () => {
+  const seen = [];
+  const client = await instrument((line, socket) => socket.write(`${seen.push(line)}\n`));
+  const pair = (name) => async (given) => {
+    await client.request(`${name}1`);
+    await setImmediate();
+    await given.exclusive(() => client.request(`${name}2`));
+    void client.request(`${name}3`);
+    if (name === 'a') throw new Error('no');
+    return name;
+  };
+  const [a, , b] = await Promise.allSettled([
+    client.exclusive(pair('a')),
+    client.request('x'),
+    client.exclusive(pair('b')),
+    client.request('y'),
+  ]);
+  expect([a.reason.message, b.value, seen.join(' ')]).toEqual(['no', 'b', 'a1 a2 a3 x b1 b2 b3 y']);
+});
+
+test('nextLine gives an unrequested line, nothing, or the end of the stream', async () => {
+  const client = await overStream(() => {});
+  expect(await client.nextLine({ timeout: 5 })).toBeUndefined();
+  const news = client.nextLine();
+  client.stream.push('news\n');
+  expect(await news).toBe('news');
+  const never = client.nextLine();
+  client.stream.destroy();
+  await expect(never).rejects.toMatchObject({ code: 'CONNECTION_LOST' });
+});
+
+test('a serial port that does not exist, a dead stream and bad options are named', async () => {
+  const path = join(scratchFolder(), 'tty');
+  for (const autoOpen of [true, false]) {
+    await expect(
+      LineClient.over(new SerialPort({ path, baudRate: 9600, autoOpen })),
+    ).rejects.toThrow(`cannot connect to ${path}: No such file`);
+  }
+  await expect(LineClient.over(new PassThrough().destroy())).rejects.toThrow(/connection closed/);
+  await expect(LineClient.over({})).rejects.toThrow(/takes a stream/);
+  for (const options of [{ replyEnd: '' }, { greeting: 1 }, { encoding: 'hex' }]) {
+    await expect(LineClient.over(new PassThrough(), options)).rejects.toThrow(TypeError);
+  }
 });
