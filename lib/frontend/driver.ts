@@ -1,7 +1,7 @@
 // How a layer above adds work of its own to an equipment. `defineInstrument` is that layer.
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { OdbChange } from '../client/odb/watches.js';
-import type { Equipment } from './definition.js';
+import type { Equipment, RunHook } from './definition.js';
 import type { Status } from './status.js';
 
 export const DRIVER = Symbol('driver');
@@ -23,6 +23,8 @@ export interface Driver {
   /** False for the echo of the driver's own write, which `onSettings` is spared. */
   onSettings(change: OdbChange & { key: string | undefined }): boolean;
   onCommon(): void;
+  /** Calls a transition's hook, now or later. With `joining`, the transition is already over. */
+  runHook(hook: RunHook, call: () => unknown, joining: boolean): Promise<void>;
   /** What to warn of, given the problems of Settings: the driver may report some as faults. */
   warnings(problems: readonly SchemaProblem[]): string[];
   /** After the equipment's own `close`. Never rejects. */

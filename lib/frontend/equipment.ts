@@ -9,7 +9,7 @@ import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
 import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
-import type { AnyOptions, Equipment, StatusColor } from './definition.js';
+import type { AnyOptions, Equipment, RunHook, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { FailedEdits } from './edits.js';
 import { History } from './history.js';
@@ -20,7 +20,6 @@ import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js
 import { bindTree, settingsProblems } from './tree.js';
 
 type AnyBinding = Binding<Record<never, never>>;
-export type RunHook = 'onStart' | 'onStop' | 'onPause' | 'onResume' | 'onStartAbort';
 
 export interface Placement {
   readonly name: string;
@@ -205,14 +204,16 @@ export class RunningEquipment implements DriverHost, Scheduled {
     hook: RunHook,
     readOn: keyof typeof READ_ON | undefined,
     run: number,
+    joining = false,
   ): Promise<void> {
+    const call = () => this.options[hook]?.(this.#handle, run);
     const readOnce = () =>
       readOn && this.#readsOn(readOn) && this.options.readout && this.#reader.once(false);
     const ending = readOn === 'stop' || readOn === 'pause';
     this.#inHook = true;
     try {
       if (ending) await readOnce();
-      await this.options[hook]?.(this.#handle, run);
+      await (this.#driver ? this.#driver.runHook(hook, call, joining) : call());
       if (!ending) await readOnce();
     } finally {
       this.#inHook = false;

@@ -7,8 +7,8 @@ import { messageOf } from '../format/errors.js';
 import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { RunState } from '../client/runs.js';
-import type { FrontendDefinition } from './definition.js';
-import type { RunHook, RunningEquipment } from './equipment.js';
+import type { FrontendDefinition, RunHook } from './definition.js';
+import type { RunningEquipment } from './equipment.js';
 
 const IN_PROGRESS = '/Runinfo/Transition in progress';
 
@@ -118,13 +118,15 @@ export class RunControl {
       .finally(() => (this.#stopping = undefined));
   }
 
-  async start(run: number): Promise<void> {
+  async start(run: number, joining = false): Promise<void> {
     await this.#hold();
     // What was read while stopped must not count for this run.
     for (const { output } of this.equipment) output.reset();
     this.#told = 'running';
     this.#confirmed = false;
-    for (const equipment of this.equipment) await equipment.transition('onStart', 'start', run);
+    for (const equipment of this.equipment) {
+      await equipment.transition('onStart', 'start', run, joining);
+    }
   }
 
   async stop(run: number): Promise<void> {
@@ -165,7 +167,7 @@ export class RunControl {
     const { state, number } = this.midas.runs;
     try {
       // A run in progress at start-up, a refused pause, or a state that someone edited.
-      if (state !== 'stopped' && this.#told === 'stopped') await this.start(number);
+      if (state !== 'stopped' && this.#told === 'stopped') await this.start(number, true);
       if (state === 'paused' && this.#told === 'running') await this.pause(number);
       if (state === 'running' && this.#told === 'paused') await this.resume(number);
       // Unconfirmed, it is a refused start, whose abort is on its way.

@@ -1,7 +1,7 @@
 import { describe } from '../format/codec.js';
 import { requireFunction, requireName } from '../format/text.js';
 import { leavesOf } from '../client/odb/leaves.js';
-import type { Schema } from '../client/odb/schema.js';
+import type { Schema, Update } from '../client/odb/schema.js';
 import type { AnyOptions, EquipmentDefinition, NoKeys } from '../frontend/definition.js';
 import { DRIVER } from '../frontend/driver.js';
 import { sendersOf } from './demands.js';
@@ -32,13 +32,21 @@ function check(options: AnyInstrumentOptions): void {
   }
 }
 
+/** The compiler lets a function return keys that its result's type lacks, unless told otherwise. */
+type OnlyKeysOf<V, Read, Extra = Read extends object ? Exclude<keyof Read, keyof V> : never> = [
+  Extra,
+] extends [never]
+  ? unknown
+  : { read: `Variables has no key ${Extra & string}` };
+
 /** Equipment that keeps a device open, in the state that Settings ask for, and read into Variables. */
 export function defineInstrument<
   S extends Schema = NoKeys,
   V extends Schema = NoKeys,
   R extends Schema = NoKeys,
   D = unknown,
->(options: InstrumentOptions<S, V, R, D>): EquipmentDefinition {
+  Read extends Update<V> | undefined | void = void,
+>(options: InstrumentOptions<S, V, R, D, Read> & OnlyKeysOf<V, Read>): EquipmentDefinition {
   const untyped = options as unknown as AnyInstrumentOptions;
   check(untyped);
   const equipment: AnyOptions = {

@@ -7,6 +7,7 @@ import { Sleeper, finishesWithin } from '../frontend/schedule.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
 import { Rounds, type Agenda, type Job } from './rounds.js';
+import { RunHooks } from './run-hooks.js';
 import { Session, asError, requireTimeout } from './session.js';
 import { Settings } from './settings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
@@ -25,6 +26,7 @@ export class RunningInstrument implements Driver, Agenda {
   readonly jobs: Job[] = [];
   changed = false;
   readonly #display: Display;
+  readonly #runHooks: RunHooks;
   #stage: 'starting' | 'running' | 'stopped' = 'starting';
   #session: Session | undefined;
   #reached: 'away' | 'open' | 'live' = 'away';
@@ -39,6 +41,7 @@ export class RunningInstrument implements Driver, Agenda {
   ) {
     this.settings = new Settings(host, options);
     this.#display = new Display(host, options);
+    this.#runHooks = new RunHooks(host, () => this.state.phase);
     this.handle = handleOf(host, () => this.state, {
       use: (work) => this.#use(work),
       resend: (key, index) => (this.resend(key, index), this.#hurry()),
@@ -76,6 +79,10 @@ export class RunningInstrument implements Driver, Agenda {
     this.show();
   }
 
+  runHook(...call: Parameters<Driver['runHook']>): Promise<void> {
+    return this.#runHooks.call(...call);
+  }
+
   warnings(problems: readonly SchemaProblem[]): string[] {
     return this.settings.warnings(problems);
   }
@@ -108,6 +115,7 @@ export class RunningInstrument implements Driver, Agenda {
     if (phase === 'live') {
       this.#error = undefined;
       this.#retryMs = FIRST_RETRY_MS;
+      this.#runHooks.catchUp();
     }
     this.show();
   }

@@ -12,8 +12,13 @@ interface Closable {
   destroy?(): unknown;
 }
 
-export const asError = (thrown: unknown): Error =>
-  thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
+/** Drivers such as modbus-serial reject with plain objects that have a message. */
+export function asError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown;
+  return new Error(messageOf((thrown as Partial<Error> | null)?.message ?? thrown), {
+    cause: thrown,
+  });
+}
 
 export function requireTimeout(ms: unknown, what: string): number {
   if (typeof ms === 'number' && ms > 0) return Math.min(ms, LONGEST_TIMER_MS);

@@ -33,25 +33,24 @@ export interface Instrument<S = NoKeys, V = NoKeys, R = NoKeys, D = unknown> ext
   resend(key?: KeyName<S>, index?: number): void;
 }
 
+type ElementOf<K> = K extends Key<infer T> ? (T extends (infer Element)[] ? Element : T) : never;
+
+// A union, because inside a conditional type the compiler would not see what `open` returns.
 type Apply<S, D, I> = {
-  readonly [K in keyof S]?: S[K] extends Key<infer T>
-    ? (
-        device: D,
-        value: T extends (infer Element)[] ? Element : T,
-        index: number,
-        instrument: I,
-      ) => unknown
-    : Apply<S[K], D, I>;
+  readonly [K in keyof S]?:
+    | ((device: D, value: ElementOf<S[K]>, index: number, instrument: I) => unknown)
+    | Apply<S[K], D, I>;
 };
 
 type Eventually<T> = T | Promise<T>;
 
-export interface InstrumentOptions<S, V, R, D> extends EquipmentOptions<
+export interface InstrumentOptions<
   S,
   V,
   R,
-  Instrument<S, V, R, D>
-> {
+  D,
+  Read = Update<V> | undefined | void,
+> extends EquipmentOptions<S, V, R, Instrument<S, V, R, D>> {
   /** The settings that say where the device is. A change to one opens it again. */
   readonly address?: readonly KeyName<S>[];
   /** Milliseconds that any one step may take; 5000 by default. */
@@ -68,7 +67,7 @@ export interface InstrumentOptions<S, V, R, D> extends EquipmentOptions<
   /** For each setting, the function that sends it: one element at a time, in this order. */
   readonly apply?: Apply<S, D, Instrument<S, V, R, D>>;
   /** Gives Variables. Called each period in every run state, and after each change to Settings. */
-  read?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Update<V> | undefined | void>;
+  read?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Read>;
   /**
    * Takes the place of the built-in status line and messages about the device. Called after each
    * change of state, after each read, and twice a second.

@@ -1,5 +1,12 @@
 // A strict consumer without Node's own types. Each expected error shows that a type is not `any`.
-import { defineEquipment, key, MidasError, type Values } from 'midas-daq';
+import {
+  defineEquipment,
+  defineInstrument,
+  key,
+  LineClient,
+  MidasError,
+  type Values,
+} from 'midas-daq';
 import { memoryExperiment, waitFor } from 'midas-daq/testing';
 
 const settings = {
@@ -18,6 +25,19 @@ const thermometer = defineEquipment({
     equipment.variables.write({ Celsius: [20 + offset, example.Offset] });
     return { TEMP: new Float32Array(2) };
   },
+  onSettings({ settings }, change) {
+    if (change.key === 'Offset') Math.abs(change.value);
+    if (change.key === 'Names' && change.index !== undefined) change.value.trim();
+    // @ts-expect-error the whole array may have been written
+    if (change.key === 'Names') change.value.trim();
+    // @ts-expect-error a key that the schema lacks
+    if (change.key === 'Ofset') return;
+    settings.writeElement('Names', 1, 'b');
+    // @ts-expect-error not an array
+    settings.writeElement('Offset', 0, 1);
+    // @ts-expect-error a number for a string
+    settings.writeElement('Names', 0, 1);
+  },
   onStop(equipment) {
     // @ts-expect-error a key that the schema lacks
     equipment.settings.write({ Ofset: 1 });
@@ -33,6 +53,52 @@ const thermometer = defineEquipment({
     return new MidasError(312).code === 'NO_KEY';
   },
 });
+
+const supply = {
+  name: 'PSU',
+  settings: {
+    Host: key.string(),
+    On: key.bool(),
+    Out: { Vset: key.float32(0, { length: 3, max: 5 }) },
+  },
+  variables: { Volts: key.float32(0, { length: 3 }) },
+};
+const open = () => LineClient.connect({ host: 'psu', port: 5025 });
+export const declare = () => [
+  defineInstrument({
+    ...supply,
+    address: ['Host'],
+    open: ({ Host }, signal) => LineClient.connect({ host: Host, port: 5025, signal }),
+    adopt: async (device) => ({ Out: { Vset: await device.numbers('VOLT?') } }),
+    apply: {
+      // @ts-expect-error a boolean is not a number
+      On: (device, on) => device.send(on.toFixed()),
+      Out: { Vset: (device, volts, channel) => device.send(volts.toFixed(channel)) },
+    },
+    read: async (device) => ({ Volts: await device.numbers('MEAS?') }),
+    // @ts-expect-error a method that the device lacks
+    onStart: ({ use }) => use((device) => device.reset()),
+    // @ts-expect-error a key that the schema lacks
+    onStop: ({ resend }) => resend('Vset'),
+  }),
+  defineInstrument({ ...supply, open, read: async (device) => void (await device.send('PING')) }),
+  defineInstrument({ ...supply, open, read: () => (example.Offset ? { Volts: [1] } : undefined) }),
+  defineInstrument({
+    ...supply,
+    open: ({ Host }) => ({ Host, set: (volts: number) => volts }),
+    apply: { Out: { Vset: (device, volts, _, { resend }) => device.set(volts) || resend('On') } },
+  }),
+  // @ts-expect-error a function for another type of value
+  defineInstrument({ ...supply, open, apply: { On: (_: LineClient, on: string) => on } }),
+  // @ts-expect-error an address that is no setting
+  defineInstrument({ ...supply, open, address: ['Hots'] }),
+  // @ts-expect-error a function for a key that is no setting
+  defineInstrument({ ...supply, open, apply: { Of() {} } }),
+  // @ts-expect-error a number for an array
+  defineInstrument({ ...supply, open, read: () => ({ Volts: 1 }) }),
+  // @ts-expect-error a Variable that the schema lacks, beside one that it has
+  defineInstrument({ ...supply, open, read: async () => ({ Volts: [1], Amps: [1] }) }),
+];
 
 const experiment = memoryExperiment();
 const { midas } = await experiment.startFrontend({ name: 'fe', equipment: [thermometer] });

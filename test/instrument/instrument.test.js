@@ -1,0 +1,114 @@
+// What does not depend on the backend. The rest is in the contract suite.
+import { PassThrough } from 'node:stream';
+import { expect, onTestFinished, test } from 'vitest';
+import { defineInstrument, key } from 'midas-daq';
+import { memoryExperiment } from 'midas-daq/testing';
+import { fakeSupply } from '../support/supply.js';
+
+async function start(options, experiment = memoryExperiment()) {
+  onTestFinished(() => experiment.stop());
+  const equipment = [defineInstrument({ name: 'PSU', period: 10, ...options })];
+  const { midas } = await experiment.startFrontend({ name: 'fe', equipment });
+  const status = () => midas.odb.get('/Equipment/PSU/Common/Status');
+  return { midas, shows: (pattern) => expect.poll(status).toMatch(pattern) };
+}
+
+test.each([
+  [{ open: undefined }, 'PSU: open must be a function'],
+  [{ address: ['host'] }, 'address names "host", which is not a setting'],
+  [{ address: 'Host' }, 'address is a list'],
+  [{ apply: { Vste() {} } }, 'apply names "Vste", which is not a setting'],
+  [{ apply: { Vset: 1 } }, 'apply.Vset must be a function'],
+  [{ timeout: 0 }, 'timeout must be a positive number'],
+  [{ alarm: 5 }, 'the alarm class must be a string'],
+])('the declaration %o is refused', (change, message) => {
+  expect(() => defineInstrument({ ...fakeSupply().options, ...change })).toThrow(message);
+});
+
+test.each([
+  ['an open that gives nothing', { open() {} }, 'open returned no device'],
+  ['a read of the wrong length', { read: () => ({ Volts: [1] }) }, 'takes 3 elements, not 1'],
+  ['an adopt of an unknown key', { adopt: () => ({ Vste: 1 }) }, 'no key "Vste"'],
+  ['an adopt that gives nothing', { adopt() {} }, 'takes an object'],
+  [
+    "a driver's own kind of error",
+    { read: () => Promise.reject({ message: 'CRC' }) },
+    'fault: CRC',
+  ],
+  [
+    'an address outside its limits',
+    { settings: { Port: key.int32(0, { min: 1 }) }, address: ['Port'], apply: {} },
+    'Port is 0, below',
+  ],
+])('%s is a fault with its cause', async (_, change, message) => {
+  const { shows } = await start({ ...fakeSupply().options, ...change });
+  await shows(message);
+});
+
+test('a stream is a device: its error and its end are faults, and it is destroyed', async () => {
+  const streams = [];
+  const { shows } = await start({ open: () => streams[streams.push(new PassThrough()) - 1] });
+  await shows(/^fe@/);
+  streams[0].emit('error', new Error('cable'));
+  await expect.poll(() => streams.map(({ destroyed }) => destroyed)).toEqual([true, false]);
+  streams[1].destroy();
+  await expect.poll(() => streams.length).toBe(3);
+});
+
+test('a long array does not keep reading out', async () => {
+  const calls = [];
+  await start({
+    settings: { V: key.int32(0, { length: 30 }) },
+    open: () => ({}),
+    apply: { V: (_, __, i) => new Promise((done) => setTimeout(done, 50, calls.push(i))) },
+    read: () => void calls.push('read'),
+  });
+  await expect.poll(() => calls).toContain(29);
+  expect(calls.indexOf('read')).toBeLessThan(calls.indexOf(29));
+});
+
+test('an alarm can have a class or be switched off, and one left from before is reset', async () => {
+  const experiment = memoryExperiment();
+  onTestFinished(() => experiment.stop());
+  const { alarms } = await experiment.connect();
+  alarms.trigger('Back link', 'from an earlier process');
+  const away = (name, alarm) =>
+    defineInstrument({ name, alarm, open: () => Promise.reject(new Error('no')) });
+  const long = 'A'.repeat(31);
+  const equipment = [away('Off', false), away('Typo', 'Nope'), away(long, 'Warning')];
+  equipment.push(defineInstrument({ name: 'Back', open: () => ({}) }));
+  await experiment.startFrontend({ name: 'fe', equipment });
+  const standing = () => alarms.list().flatMap((a) => (a.triggered ? `${a.name}: ${a.class}` : []));
+  await expect.poll(() => standing().sort()).toEqual([`${long}: Warning`, 'Typo link: Alarm']);
+});
+
+test('a run in progress is joined, although onStart needs a device that is away', async () => {
+  const experiment = memoryExperiment();
+  const { runs } = await experiment.connect();
+  await runs.start();
+  const supply = Object.assign(fakeSupply(), { plugged: false });
+  const onStart = ({ use }) => use((device) => supply.step(device, 'start'));
+  const { shows, midas } = await start({ ...supply.options, onStart }, experiment);
+  await shows('no such device');
+  supply.plugged = true;
+  await expect.poll(() => supply.count('start')).toBe(1);
+  supply.unplug();
+  await runs.stop();
+  await expect(midas.runs.start()).rejects.toThrow('the device cannot be used');
+});
+
+test('a disabled instrument refuses no run, and joins one when it is enabled', async () => {
+  const calls = [];
+  const note =
+    (what) =>
+    ({ use }, run) =>
+      use(() => calls.push(`${what} ${run}`));
+  const hooks = { onStart: note('start'), onPause: note('pause'), onStop: note('stop') };
+  const { midas } = await start({ ...fakeSupply().options, ...hooks });
+  midas.odb.set('/Equipment/PSU/Common/Enabled', false);
+  for (const step of ['start', 'stop', 'start', 'pause', 'resume', 'pause']) {
+    await midas.runs[step]();
+  }
+  midas.odb.set('/Equipment/PSU/Common/Enabled', true);
+  await expect.poll(() => calls).toEqual(['start 2', 'pause 2']);
+});
