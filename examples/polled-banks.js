@@ -3,23 +3,29 @@
 import { defineEquipment, key, runFrontend } from 'midas-daq';
 
 let nextTrigger = 0;
-let settings;
+let disabledAt = 0;
+let settings = { Samples: 0, 'Rate Hz': 0 };
 
 const digitiser = defineEquipment({
   name: 'Digitiser',
   eventId: 10,
+  // A trigger that comes just before onStop has disabled the hardware belongs to this run.
   drain: true,
   settings: { Samples: key.uint16(64), 'Rate Hz': key.float64(200) },
   onStart(equipment) {
     settings = equipment.settings.read();
     if (settings.Samples === 0) throw new Error('Samples must not be 0');
+    disabledAt = Infinity;
   },
-  poll: () => performance.now() >= nextTrigger,
+  onStop: () => (disabledAt = performance.now()),
+  poll: () => nextTrigger <= Math.min(performance.now(), disabledAt),
   readout() {
     nextTrigger = performance.now() + 1000 / settings['Rate Hz'];
-    const pulse = (_, i) => 100 + 900 * Math.exp(-i / 10) + 5 * Math.random();
+    const noise = () => 5 * Math.random();
     return {
-      WAVE: Uint16Array.from({ length: settings.Samples }, pulse),
+      WAVE: new Uint16Array(settings.Samples).map(
+        (_, i) => 100 + 900 * Math.exp(-i / 10) + noise(),
+      ),
       TIME: Float64Array.of(Date.now()),
     };
   },

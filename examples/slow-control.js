@@ -11,7 +11,7 @@ const load = defineEquipment({
   readout(equipment) {
     const Load = loadavg();
     equipment.variables.write({ Load });
-    const high = Load[0] > equipment.settings.read().Limit;
+    const high = (Load[0] ?? 0) > equipment.settings.read().Limit;
     equipment.setStatus(high ? 'Overloaded' : 'OK', high ? 'red' : 'green');
   },
 });
