@@ -10,7 +10,8 @@
       ],
       "libraries": ["<!@(node scripts/find-midas.js libraries)"],
       "ldflags": ["<!@(node scripts/find-midas.js linkFlags)"],
-      "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
+      "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS",
+        "<!@(node scripts/find-midas.js defines)"],
       "cflags_cc!": ["-fno-exceptions", "-fno-rtti"],
       "cflags_cc": ["-std=c++17", "-fexceptions", "-fvisibility=hidden"],
       "conditions": [

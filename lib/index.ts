@@ -13,6 +13,7 @@ export type { Binding, SchemaProblem } from './client/odb/binding.js';
 
 export type { Log, Message, MessageType } from './client/log.js';
 export type { Alarm, AlarmClass, Alarms, EvaluatedAlarm } from './client/alarms.js';
+export { Refusal } from './client/runs.js';
 export type { RunState, Runs, TransitionName, TransitionResult } from './client/runs.js';
 export type { ClientInfo, Clients } from './client/clients.js';
 export type { CallOptions, Rpc } from './client/rpc.js';

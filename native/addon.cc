@@ -3,29 +3,33 @@
 
 void exportConnection(Napi::Object exports);
 void exportNotices(Napi::Object exports);
-void exportRequests(Napi::Object exports);
+void exportQuestions(Napi::Object exports);
 void exportOdbRead(Napi::Object exports);
 void exportOdbWrite(Napi::Object exports);
 void exportOdbEdit(Napi::Object exports);
 void exportWatches(Napi::Object exports);
 void exportMessages(Napi::Object exports);
 void exportAlarms(Napi::Object exports);
-void exportRuns(Napi::Object exports);
+void exportTransitionHandlers(Napi::Object exports);
+void exportTransitionRequests(Napi::Object exports);
 void exportRpc(Napi::Object exports);
 void exportEvents(Napi::Object exports);
 
 static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("revision", Napi::String::New(env, cm_get_revision()));
+  exports.Set("midasRoot", MIDAS_ROOT);
+  exports.Set("midasBuild", MIDAS_BUILD);
   exportConnection(exports);
   exportNotices(exports);
-  exportRequests(exports);
+  exportQuestions(exports);
   exportOdbRead(exports);
   exportOdbWrite(exports);
   exportOdbEdit(exports);
   exportWatches(exports);
   exportMessages(exports);
   exportAlarms(exports);
-  exportRuns(exports);
+  exportTransitionHandlers(exports);
+  exportTransitionRequests(exports);
   exportRpc(exports);
   exportEvents(exports);
   return exports;

@@ -1,28 +1,14 @@
 // The one answer to "where is MIDAS and how is it linked", for both build systems and the tests.
-// As a command it prints one list: node scripts/find-midas.js sources|includes|libraries|linkFlags
+// As a command it prints one list: node scripts/find-midas.js sources|includes|libraries|linkFlags|defines
+import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { WRAPPED, missingGuards } from './guards.js';
 
 const REQUIRED = ['include/midas.h', 'include/msystem.h', 'include/mrpc.h', 'lib/libmidas.a'];
 const HEADER_FOLDERS = ['include', 'mxml', 'mjson', 'mvodb', 'midasio', 'mscb/include'];
-
-// Calls from libmidas that native/core/guards/guards.cc and native/core/guards/fast_locks.cc intercept. A name that a
-// MIDAS version lacks is inert.
-const WRAPPED = [
-  'signal',
-  'fork',
-  'close',
-  'socket',
-  'accept',
-  '_Z19ss_recv_net_commandiPjS_PPci',
-  '_Z11db_enum_keyiiiPi',
-  '_Z19rpc_client_dispatchi',
-  '_Z17ss_mutex_wait_forP15pthread_mutex_ti',
-  '_Z27ss_timed_mutex_wait_for_secRSt11timed_mutexPKcd',
-  '_Z32ss_suspend_set_server_acceptionsPSt6vectorIP27rpc_server_acception_structSaIS1_EE',
-];
 
 const missingFrom = (root) => REQUIRED.filter((file) => !existsSync(join(root, file)));
 
@@ -61,6 +47,19 @@ export function findMidas(env = process.env) {
   };
 }
 
+/** Tells one build of libmidas from another. */
+export const digestOf = (root) =>
+  createHash('sha256').update(readFileSync(join(root, 'lib/libmidas.a'))).digest('hex').slice(0, 16);
+
+/** What the addon remembers of the MIDAS that it was built with. */
+function defines({ root, libraries }) {
+  const missing = missingGuards(libraries[0]).map(({ name }) => name);
+  return [
+    `MIDAS_ROOT=${JSON.stringify(root)}`,
+    `MIDAS_BUILD=${JSON.stringify([digestOf(root), ...missing].join(','))}`,
+  ];
+}
+
 if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
   const midas = findMidas();
   if (!midas) throw new Error('MIDAS was not found: set MIDASSYS');
@@ -77,5 +76,6 @@ if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.me
       ...WRAPPED.map((name) => `-Wl,--wrap=${name}`),
     ],
   };
-  console.log(lists[process.argv[2]].map((entry) => JSON.stringify(entry)).join(' '));
+  const list = process.argv[2] === 'defines' ? defines(midas) : lists[process.argv[2]];
+  console.log(list.map((entry) => JSON.stringify(entry)).join(' '));
 }

@@ -33,8 +33,10 @@ export type Deliver = (
 export const DIRECT_CALLS = [
   'watch',
   'unwatch',
-  'message',
   'recentMessages',
+  'facilities',
+  'watchdogTimeout',
+  'setWatchdogTimeout',
   'noteOnStall',
   'triggerAlarm',
   'resetAlarm',
@@ -49,17 +51,24 @@ export const DIRECT_CALLS = [
   'flushEvents',
   'requestEvents',
   'cancelRequest',
+  'eventsWritten',
   'receiveEvents',
 ] as const;
 export type DirectCalls = Pick<Backend, (typeof DIRECT_CALLS)[number]>;
-
-type Job = [job: number, name: string, host: string, port: number];
 
 export interface Addon
   extends
     DirectCalls,
     Pick<Backend, 'writeNumber' | 'remove' | 'rename' | 'reorder' | 'setWritable'> {
   readonly revision: string;
+  /** The folder of the MIDAS that it was built with. */
+  readonly midasRoot: string;
+  /** That MIDAS's digest and the names of the guards that it goes without, between commas. */
+  readonly midasBuild: string;
+  readonly greeting: string;
+  guardSignals(): void;
+  directory(): string;
+  message(type: number, facility: string, text: string, ...origin: [string, number, string]): void;
   open(
     name: string,
     host: string,
@@ -76,10 +85,6 @@ export interface Addon
   read(path: string, flags: number, element: number): Buffer | number | undefined;
   write(records: Buffer, size: number): boolean;
   transition(job: number, transition: number, run: number): void;
-  callRpc(
-    ...call: [...Job, command: string, args: string, replyBytes: number, timeout: number]
-  ): void;
-  requestShutdown(...job: Job): void;
 }
 
 export const PACKAGE_ROOT = fileURLToPath(new URL('../..', import.meta.url));

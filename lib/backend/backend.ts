@@ -64,6 +64,8 @@ export interface BackendListener {
   buffers(): void;
   transition(transition: number, sequence: number, run: number): Promise<Outcome>;
   rpc(command: string, args: string, replyBytes: number): Promise<Outcome>;
+  /** About once a second. */
+  heartbeat(): void;
   shutdown(): void;
   lost(reason: string): void;
   /** The process is exiting: the last chance for synchronous calls. */
@@ -76,6 +78,8 @@ export interface Backend {
   readonly experiment: string;
   readonly version: string;
   readonly remote: boolean;
+  /** The experiment's folder; empty unless it is on this machine. */
+  readonly directory: string;
   readonly listener: Partial<BackendListener>;
 
   /** Undefined for a missing key. `element` is -1 for the whole value. */
@@ -93,8 +97,10 @@ export interface Backend {
   unwatch(id: number): void;
 
   message(type: number, facility: string, text: string): void;
-  /** Lines of `<Unix time> <time> <date> <message>`, newest first. */
-  recentMessages(count: number): string;
+  /** Lines of `<Unix time> <time> <date> <message>`, newest first. `until` is a hint, or 0. */
+  recentMessages(count: number, facility: string, until: number): string;
+  /** One name to a line. */
+  facilities(): string;
   /** Has `text` written to a string key should JavaScript stop responding. */
   noteOnStall(path: string, text: string): void;
 
@@ -109,7 +115,7 @@ export interface Backend {
 
   serveRpc(): void;
   callRpc(peer: Peer, call: RpcCall): Promise<Outcome>;
-  requestShutdown(peer: Peer): Promise<Outcome>;
+  requestShutdown(peer: Peer, timeout: number): Promise<Outcome>;
 
   openBuffer(name: string): [handle: number, size: number];
   /** Takes whole events, each padded to 8 bytes, while there is room. Returns the bytes taken. */
@@ -118,9 +124,12 @@ export interface Backend {
   sendPieces(handle: number, pieces: readonly ArrayBufferView[]): boolean;
   flushEvents(handle: number): boolean;
   requestEvents(handle: number, id: number, mask: number, all: boolean, fromNow: boolean): number;
+  eventsWritten(handle: number): number;
   cancelRequest(request: number): void;
   receiveEvents(handle: number): Uint8Array | undefined;
 
+  watchdogTimeout(): number;
+  setWatchdogTimeout(ms: number): void;
   close(): Promise<void>;
 }
 

@@ -1,9 +1,13 @@
 // The Backend over the addon: turns its notices into calls and its statuses into MidasErrors.
 import { setImmediate } from 'node:timers';
 import { DIRECT_CALLS, NoticeKind, loadAddon, type Deliver, type DirectCalls } from './addon.js';
-import type { Backend, BackendListener, OpenOptions, Outcome } from './backend.js';
+import { MessageTypes, type Backend, type BackendListener, type OpenOptions, type Outcome } from './backend.js';
+import { NO_ORIGIN, origin } from './origin.js';
+import { Peers } from './peers.js';
 import { MidasError, SUCCESS, statusOf } from '../format/errors.js';
 import { decodeNodes, encodeWrites } from './wire.js';
+
+const CLOSED: Outcome = { status: statusOf('RPC_NO_CONNECTION'), text: '' };
 
 function translate(error: unknown, path?: string): unknown {
   const failure = error as { status?: number; message: string; path?: string };
@@ -51,6 +55,8 @@ export function openNative(options: OpenOptions): Promise<Backend> {
   // The addon outlives this connection, whose objects must not reach the next one.
   let ended = false;
   let live = addon;
+  let peers: Peers | undefined;
+  const reach = () => (!ended && peers) || refuse();
 
   const direct = Object.fromEntries(
     DIRECT_CALLS.map((name) => [
@@ -66,6 +72,9 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     experiment,
     remote,
     version: addon.revision,
+    get directory() {
+      return attempt(() => live.directory());
+    },
     listener,
     read(path, flags, element) {
       const found = attempt(() => live.read(path, flags, element), path);
@@ -81,15 +90,17 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     reorder: (path, position) => attempt(() => live.reorder(path, position), path),
     setWritable: (path, writable) => attempt(() => live.setWritable(path, writable), path),
     transition: (transition, run) => jobs.start((id) => live.transition(id, transition, run)),
-    callRpc: (peer, { command, args, replyBytes, timeout }) =>
-      jobs.start((id) =>
-        live.callRpc(id, peer.name, peer.host, peer.port, command, args, replyBytes, timeout),
-      ),
-    requestShutdown: (peer) =>
-      jobs.start((id) => live.requestShutdown(id, peer.name, peer.host, peer.port)),
-    close() {
+    callRpc: (peer, call) => reach().call(peer, call),
+    requestShutdown: (peer, timeout) => reach().requestShutdown(peer, timeout),
+    message(type, facility, text) {
+      const where = type === MessageTypes.error ? origin() : NO_ORIGIN;
+      attempt(() => live.message(type, facility, text, ...where));
+    },
+    async close() {
       if (!ended) addon.close();
-      return closed;
+      await closed;
+      await peers?.settle();
+      peers?.end(CLOSED);
     },
   });
 
@@ -99,15 +110,18 @@ export function openNative(options: OpenOptions): Promise<Backend> {
   const end = () => {
     ended = true;
     live = new Proxy({}, { get: () => refuse }) as typeof addon;
-    process.off('exit', onExit);
+    process.off('exit', onExit).off('removeListener', onRemoved);
     addon.release();
-    jobs.finishAll({ status: statusOf('RPC_NO_CONNECTION'), text: '' });
+    jobs.finishAll(CLOSED);
     announceClosed();
   };
+  // Removing a signal's last handler gives it back to the system, past the addon's guard.
+  const onRemoved = (event: unknown) => String(event).startsWith('SIG') && addon.guardSignals();
   const onExit = () => {
     try {
       listener.exiting?.();
     } finally {
+      peers?.end(CLOSED);
       end();
     }
   };
@@ -132,6 +146,8 @@ export function openNative(options: OpenOptions): Promise<Backend> {
             b,
             typeof extra === 'number' ? extra : decodeNodes(extra),
           );
+        case NoticeKind.heartbeat:
+          return listener.heartbeat?.();
         case NoticeKind.sweep:
           return listener.sweep?.(id);
         case NoticeKind.buffers:
@@ -147,8 +163,10 @@ export function openNative(options: OpenOptions): Promise<Backend> {
           return void setImmediate(() => listener.shutdown?.());
         case NoticeKind.lost:
           jobs.finishAll({ status: statusOf('RPC_NET_ERROR'), text });
+          peers?.end({ status: statusOf('RPC_NET_ERROR'), text });
           return void setImmediate(() => listener.lost?.(text));
         case NoticeKind.opened:
+          peers = new Peers(addon.greeting, text);
           return resolve(makeBackend(text, String(extra), a !== 0));
         case NoticeKind.closed:
           end();
@@ -165,6 +183,6 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     };
     const { name, host, experiment, password, verbose } = options;
     attempt(() => addon.open(name, host, experiment, password, verbose, drain));
-    process.on('exit', onExit);
+    process.on('exit', onExit).on('removeListener', onRemoved);
   });
 }

@@ -1,6 +1,8 @@
 import type { Backend } from '../backend/backend.js';
 import { foldCase } from '../format/node.js';
 import { MidasError } from '../format/errors.js';
+import { ignoringDisconnection } from './lifetime.js';
+import type { Log, Message } from './log.js';
 import type { Odb } from './odb/odb.js';
 import { key } from './odb/schema.js';
 import { isPlainObject } from './odb/values.js';
@@ -68,6 +70,8 @@ export interface AlarmClass {
   readonly command?: string;
   /** The least seconds between two runs of the command; 60 by default. */
   readonly commandInterval?: number;
+  /** The least seconds between two reminders of a standing alarm in the log; 60 at first. */
+  readonly messageInterval?: number;
   /** The banner's colour on the Status page. */
   readonly color?: string;
 }
@@ -107,9 +111,14 @@ function requireFormat(text: string, what: string): string {
 export class Alarms {
   readonly #backend: Backend;
   readonly #odb: Odb;
+  readonly #log: Log;
+  /** Whether each alarm that this client has defined was triggered when last seen. */
+  readonly #defined = new Map<string, boolean>();
 
   /** @internal */
-  constructor(backend: Backend, odb: Odb) {
+  constructor(backend: Backend, odb: Odb, log: Log) {
+    this.#log = log;
+    backend.listener.heartbeat = () => ignoringDisconnection(() => this.#logUnheard());
     this.#backend = backend;
     this.#odb = odb;
   }
@@ -125,6 +134,7 @@ export class Alarms {
       // Within its check interval, MIDAS would ignore the news and report success.
       this.#odb.set(path, { 'Checked last': 0, 'Alarm Class': alarmClass });
     }
+    if (!before?.triggered || before.class !== alarmClass) this.#letThrough(alarmClass);
     this.#backend.triggerAlarm(name, text, alarmClass);
     return this.#read(name)?.triggered ?? false;
   }
@@ -169,11 +179,13 @@ export class Alarms {
       'Alarm Message': requireFormat(harmless(requireText(message, 'The message')), 'The message'),
     };
     this.#odb.bind(path, ALARM_RECORD).write(update);
+    this.#defined.set(name, this.#read(name)?.triggered ?? false);
   }
 
   /** Evaluates the alarms that are due now, rather than within the next 10 s. */
   check(): void {
     this.#backend.checkAlarms();
+    this.#logUnheard();
   }
 
   classes(): string[] {
@@ -183,7 +195,7 @@ export class Alarms {
   /** Creates a class, or changes the given properties of one. */
   defineClass(
     name: string,
-    { stopRun, command, commandInterval = 60, color }: AlarmClass = {},
+    { stopRun, command, commandInterval, messageInterval, color }: AlarmClass = {},
   ): void {
     const path = `${CLASSES}/${requireName(name, 'The class name')}`;
     if (
@@ -196,15 +208,40 @@ export class Alarms {
     if (color !== undefined && !/^#?\w{1,30}$/.test(color)) {
       throw new RangeError(`${JSON.stringify(color)} is not a colour`);
     }
-    requireInteger(commandInterval, 'The command interval', 1, 2 ** 31 - 1);
+    const seconds = requireInteger(commandInterval ?? 60, 'The command interval', 1, 2 ** 31 - 1);
+    if (messageInterval !== undefined)
+      requireInteger(messageInterval, 'The message interval', 0, 2 ** 31 - 1);
     this.#odb.bind(path, CLASS_RECORD).write({
       ...(stopRun !== undefined && { 'Stop run': stopRun }),
-      ...(command !== undefined && {
-        'Execute command': command,
-        'Execute interval': commandInterval,
-      }),
+      ...(command !== undefined && { 'Execute command': command }),
+      ...((command ?? commandInterval) !== undefined && { 'Execute interval': seconds }),
+      ...(messageInterval !== undefined && { 'System message interval': messageInterval }),
       ...(color !== undefined && { 'Display BGColor': color }),
     });
+  }
+
+  /** A class's alarms share one interval, so an earlier one would keep a new one out of the log. */
+  #letThrough(alarmClass: string): void {
+    const last = `${CLASSES}/${alarmClass}/System message last`;
+    if (this.#odb.exists(last) && this.#odb.get(last) !== 0) this.#odb.set(last, 0);
+  }
+
+  /** The same for evaluated alarms, which any program may raise: afterwards. */
+  #logUnheard(): void {
+    for (const [name, known] of this.#defined) {
+      const alarm = this.#read(name);
+      this.#defined.set(name, alarm?.triggered ?? false);
+      if (known || !alarm?.triggered) continue;
+      const parts = `${alarm.class}: ${alarm.message}`.replaceAll('%%', '%').split('%s');
+      const read = (path: string) => this.#odb.exists(path) && this.#odb.get(path);
+      const wanted = read(`${CLASSES}/${alarm.class}/Write system message`);
+      const raised = read(`${ALARMS}/${name}/Checked last`);
+      const says = ({ text, time }: Message) =>
+        time.getTime() >= (Number(raised) - 1) * 1000 && parts.every((part) => text.includes(part));
+      if (wanted === true && !this.#log.recent(100).some(says)) {
+        this.#log.talk(`${parts.join('?')} (${alarm.condition})`);
+      }
+    }
   }
 
   #names(path: string): string[] {

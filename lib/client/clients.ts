@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { JRPC_KEY, type Backend, type Peer } from '../backend/backend.js';
 import { foldCase } from '../format/node.js';
-import { MidasError, SUCCESS } from '../format/errors.js';
+import { MidasError, SUCCESS, statusOf } from '../format/errors.js';
 import type { Odb } from './odb/odb.js';
 import { isPlainObject } from './odb/values.js';
 import { requireInteger, requireText } from '../format/text.js';
@@ -43,16 +43,13 @@ export class Clients {
   async shutdown(name: string, { timeout = 10_000 }: { timeout?: number } = {}): Promise<void> {
     const deadline = performance.now() + requireInteger(timeout, 'The timeout', 1, 2 ** 31 - 1);
     const peer = this.peer(name);
-    const { status } = await this.#backend.requestShutdown(peer);
+    const late = () => new MidasError('CM_TIMEOUT', `the client "${name}" did not stop within ${timeout} ms`);
+    const { status } = await this.#backend.requestShutdown(peer, timeout);
+    if (status === statusOf('RPC_TIMEOUT')) throw late();
     if (status !== SUCCESS) throw new MidasError(status, `cannot reach the client "${name}"`);
     if (peer.name === this.#backend.name) return;
     while (this.#entries().some(({ pid }) => pid === peer.pid)) {
-      if (performance.now() > deadline) {
-        throw new MidasError(
-          'CM_TIMEOUT',
-          `the client "${name}" did not stop within ${timeout} ms`,
-        );
-      }
+      if (performance.now() > deadline) throw late();
       await setTimeout(LOOK_EVERY_MS);
     }
   }

@@ -4,15 +4,19 @@ import { openNative } from '../backend/native.js';
 import { Alarms } from './alarms.js';
 import { Clients } from './clients.js';
 import { Events } from './events/buffers.js';
-import { Lifetime } from './lifetime.js';
+import { Lifetime, ignoringDisconnection, notify } from './lifetime.js';
 import { Log } from './log.js';
 import { Odb } from './odb/odb.js';
 import { Rpc } from './rpc.js';
 import { Runs } from './runs.js';
-import { requireFunction, requireName, requireText } from '../format/text.js';
+import { Turns } from './turns.js';
+import { requireFunction, requireInteger, requireName, requireText } from '../format/text.js';
 
 // MIDAS has 31 bytes for a name, and appends up to two digits to one that is taken, unchecked.
 const CLIENT_NAME_BYTES = 29;
+// A client shows life only once in 1.5 s.
+const LEAST_WATCHDOG_MS = 2500;
+const LEAVING_MS = 1000;
 
 export interface ConnectOptions {
   readonly name: string;
@@ -52,6 +56,9 @@ export class Midas {
   readonly backend: Backend;
   readonly #lifetime = new Lifetime();
   readonly #shutdownHandlers = new Set<() => unknown>();
+  readonly #closingListeners: (() => void)[] = [];
+  /** When the program that asked for a shutdown will kill this one. */
+  #killedAt = Infinity;
   #why: CloseReason = { reason: 'closed' };
   #closing: Promise<void> | undefined;
   #announce: (why: CloseReason) => void = () => {};
@@ -65,12 +72,13 @@ export class Midas {
     this.version = backend.version;
     this.remote = backend.remote;
     this.odb = new Odb(backend, lifetime);
-    this.runs = new Runs(backend, lifetime, this.odb);
+    const turns = new Turns();
+    this.runs = new Runs(backend, lifetime, this.odb, turns);
     this.events = new Events({ backend, lifetime, odb: this.odb, runs: this.runs });
     this.log = new Log(backend, this.events);
-    this.alarms = new Alarms(backend, this.odb);
+    this.alarms = new Alarms(backend, this.odb, this.log);
     this.clients = new Clients(backend, this.odb);
-    this.rpc = new Rpc(backend, lifetime, this.clients, this.log);
+    this.rpc = new Rpc(backend, lifetime, this.clients, this.log, turns);
     this.closed = new Promise((resolve) => (this.#announce = resolve));
     backend.listener.shutdown = () => void this.#shutDown();
     backend.listener.lost = (reason) => {
@@ -89,13 +97,31 @@ export class Midas {
     return () => void this.#shutdownHandlers.delete(handler);
   }
 
+  /** MIDAS removes a client that shows no life for this many milliseconds; with 0, never. */
+  get watchdogTimeout(): number {
+    return this.backend.watchdogTimeout();
+  }
+
+  set watchdogTimeout(ms: number) {
+    this.#lifetime.require();
+    if (ms !== 0) requireInteger(ms, 'The watchdog timeout', LEAST_WATCHDOG_MS, 2 ** 31 - 1);
+    this.backend.setWatchdogTimeout(ms);
+  }
+
+  /** @internal Called when closing begins, while the ODB can still be written. */
+  onClosing(listener: () => void): void {
+    this.#closingListeners.push(listener);
+  }
+
   /** Sends the events that are waiting and disconnects. Rejects if some could not be sent. */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
   }
 
   async #close(): Promise<void> {
-    const draining = this.#lifetime.ended ? undefined : this.events.drain();
+    for (const listener of this.#closingListeners.splice(0)) notify(listener, undefined);
+    const left = Math.max(this.#killedAt - LEAVING_MS - performance.now(), 0);
+    const draining = this.#lifetime.ended ? undefined : this.events.drain(left);
     const unsent = draining && (await draining);
     if (!this.#lifetime.ended) this.#lifetime.end();
     await this.backend.close();
@@ -106,6 +132,9 @@ export class Midas {
   async #shutDown(): Promise<void> {
     if (this.#closing || this.#why.reason !== 'closed') return;
     this.#why = { reason: 'shutdown' };
+    ignoringDisconnection(
+      () => (this.#killedAt = performance.now() + (this.watchdogTimeout || 5000)),
+    );
     for (const handler of this.#shutdownHandlers) {
       try {
         await handler();

@@ -1,10 +1,14 @@
 import { MESSAGE_BUFFER, MessageTypes, type Backend } from '../backend/backend.js';
-import type { Events } from './events/buffers.js';
-import { isDisconnection, notify } from './lifetime.js';
+import { decodeText } from '../format/codec.js';
+import type { EventBuffer, Events } from './events/buffers.js';
+import { ignoringDisconnection, isDisconnection, notify } from './lifetime.js';
 import { head, plainLine, requireFunction, requireInteger } from '../format/text.js';
 
 // MIDAS reads back at most 1,000 bytes of a log line, time and sender included.
 const MESSAGE_BYTES = 880;
+// The message buffer holds about a hundred of the longest.
+const PULL_EVERY = 32;
+const AUDIT_MS = 100;
 
 export type MessageType = keyof typeof MessageTypes;
 
@@ -15,11 +19,24 @@ export interface Message {
   readonly text: string;
   /** To the second. */
   readonly time: Date;
+  /** Only on the notice that tells a subscriber how many messages it has missed. */
+  readonly skipped?: number;
 }
 
 export interface MessageOptions {
   /** The log file to write to; `midas` by default. */
   readonly facility?: string;
+}
+
+export interface RecentOptions extends MessageOptions {
+  /** Only messages whose `time` is earlier. */
+  readonly before?: Date;
+}
+
+/** It becomes a file name. */
+function requireFacility(facility: string): string {
+  if (typeof facility === 'string' && /^[\w-]{1,31}$/.test(facility)) return facility;
+  throw new RangeError('A facility is up to 31 letters, digits, _ or -');
 }
 
 function parse(line: string, seconds: number): Message {
@@ -38,6 +55,8 @@ function parse(line: string, seconds: number): Message {
 export class Log {
   readonly #backend: Backend;
   readonly #events: Events;
+  #buffer: EventBuffer | undefined;
+  #sent = 0;
 
   /** @internal */
   constructor(backend: Backend, events: Events) {
@@ -69,43 +88,80 @@ export class Log {
     options: { signal?: AbortSignal } = {},
   ): () => void {
     requireFunction(listener, 'The listener');
-    const events = this.#events
-      .buffer(MESSAGE_BUFFER)
-      .receive({ mode: 'sample', signal: options.signal });
+    const buffer = (this.#buffer ??= this.#events.buffer(MESSAGE_BUFFER));
+    buffer.receiver.pull();
+    const events = buffer.receive({ signal: options.signal });
+    // MIDAS overwrites what a slow reader has not fetched, and only its count of messages shows it.
+    let accounted = buffer.written;
+    let auditing: NodeJS.Timeout | undefined;
+    const audit = () => {
+      auditing = undefined;
+      const { written } = buffer;
+      if (buffer.receiver.pull(events)) return;
+      const skipped = (written - accounted) | 0;
+      if (skipped <= 0) return;
+      accounted = written;
+      const text = `${skipped} messages came too fast for this subscriber; the log file has them`;
+      notify(listener, {
+        type: 'error',
+        client: this.#backend.name,
+        text,
+        time: new Date(),
+        skipped,
+      });
+    };
     const forward = async () => {
       for await (const { data, time } of events) {
-        notify(listener, parse(Buffer.from(data).toString().replace(/\0.*$/s, ''), time));
+        accounted++;
+        auditing ??= setTimeout(() => ignoringDisconnection(audit), AUDIT_MS);
+        const end = data.indexOf(0);
+        notify(listener, parse(decodeText(data, 0, end < 0 ? data.length : end), time));
       }
     };
-    forward().catch((error: unknown) => {
-      if (!isDisconnection(error)) throw error;
-    });
+    forward()
+      .finally(() => clearTimeout(auditing))
+      .catch((error: unknown) => {
+        if (!isDisconnection(error)) throw error;
+      });
     return () => void events.return?.();
   }
 
-  /** The last messages of the `midas` log, oldest first. */
-  recent(count = 20): Message[] {
+  /** The last messages of a log, oldest first. */
+  recent(count = 20, { facility = 'midas', before }: RecentOptions = {}): Message[] {
+    if (before !== undefined && !(before instanceof Date && before.getTime() >= 1000)) {
+      throw new TypeError('`before` must be a valid Date after 1970');
+    }
+    const until = before ? Math.ceil(before.getTime() / 1000) - 1 : 0;
     return this.#backend
-      .recentMessages(requireInteger(count, 'The count', 1, 10_000))
+      .recentMessages(
+        requireInteger(count, 'The count', 1, 10_000),
+        requireFacility(facility),
+        until,
+      )
       .split('\n')
       .flatMap((line) => {
         const [, seconds, rest] = /^(\d+) \S+ \S+ (.*)$/s.exec(line) ?? [];
         return rest === undefined ? [] : [parse(rest, Number(seconds))];
       })
+      .filter(({ time }) => !before || time < before)
       .slice(0, count)
       .reverse();
   }
 
+  /** The logs that mhttpd's Messages page offers. */
+  facilities(): string[] {
+    return this.#backend.facilities().split('\n').filter(Boolean).sort();
+  }
+
   #send(type: MessageType, text: string, { facility = 'midas' }: MessageOptions = {}): void {
     if (typeof text !== 'string') throw new TypeError('A message must be a string');
-    // The facility becomes a file name.
-    if (!/^[\w-]{1,31}$/.test(facility)) {
-      throw new RangeError('A facility is up to 31 letters, digits, _ or -');
-    }
+    requireFacility(facility);
     let rest = plainLine(text);
     do {
       const part = head(rest, MESSAGE_BYTES);
       this.#backend.message(MessageTypes[type], facility, part);
+      // A burst of our own leaves subscribers no turn to fetch it in.
+      if (++this.#sent % PULL_EVERY === 0) this.#buffer?.receiver.pull();
       rest = rest.slice(part.length);
     } while (rest);
   }

@@ -3,6 +3,8 @@ import { foldCase } from '../format/node.js';
 import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import type { Clients } from './clients.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
+import { finishesWithin } from '../backend/patience.js';
+import type { Turns } from './turns.js';
 import type { Log } from './log.js';
 import { head, requireFunction, requireInteger, requireText } from '../format/text.js';
 
@@ -25,12 +27,14 @@ export class Rpc {
   readonly #lifetime: Lifetime;
   readonly #clients: Clients;
   readonly #log: Log;
+  readonly #turns: Turns;
   readonly #handlers = new Map<string, RpcHandler>();
-  /** libmidas keeps one connection to each client, so calls to it take turns. */
+  /** Calls to one client are made in order. */
   readonly #lastCalls = new Map<string, Promise<unknown>>();
 
   /** @internal */
-  constructor(backend: Backend, lifetime: Lifetime, clients: Clients, log: Log) {
+  constructor(backend: Backend, lifetime: Lifetime, clients: Clients, log: Log, turns: Turns) {
+    this.#turns = turns;
     this.#backend = backend;
     this.#lifetime = lifetime;
     this.#clients = clients;
@@ -63,24 +67,28 @@ export class Rpc {
       timeout: requireInteger(options.timeout ?? 10_000, 'The timeout', 1, 3_600_000),
     };
     const line = foldCase(requireText(client, 'The client name'));
-    const begin = () => {
+    const deadline = performance.now() + call.timeout;
+    // From a handler it may be a call back, for which an earlier call is waiting.
+    const earlier = this.#turns.handling > 0 ? undefined : this.#lastCalls.get(line);
+    const pending = this.#turns.outward(async (): Promise<Outcome> => {
+      if (earlier && !(await finishesWithin(earlier, call.timeout))) {
+        return { status: statusOf('RPC_TIMEOUT'), text: 'an earlier call has not returned' };
+      }
       const peer = this.#clients.peer(client);
       // Without a handler, libmidas replies with whatever its buffer held, of any length.
       if (!peer.servesRpc) throw new MidasError('RPC_INVALID_ID', `${client} serves no JRPC calls`);
-      return this.#backend.callRpc(peer, call);
-    };
-    const turn = (this.#lastCalls.get(line) ?? Promise.resolve()).then(begin, begin);
-    this.#lastCalls.set(line, turn);
-    try {
-      const { status, text } = await turn;
-      if (status === SUCCESS) return text;
-      throw new MidasError(
-        status,
-        `calling "${command}" on ${client} failed${text && `: ${text}`}`,
-      );
-    } finally {
-      if (this.#lastCalls.get(line) === turn) this.#lastCalls.delete(line);
-    }
+      const timeout = Math.max(deadline - performance.now(), 1);
+      return this.#backend.callRpc(peer, { ...call, timeout });
+    });
+    const last = Promise.allSettled([this.#lastCalls.get(line), pending]).then(() => {
+      if (this.#lastCalls.get(line) === last) this.#lastCalls.delete(line);
+    });
+    this.#lastCalls.set(line, last);
+    const { status, text } = await pending;
+    if (status === SUCCESS) return text;
+    const why =
+      text || (status === statusOf('RPC_TIMEOUT') ? `no reply in ${call.timeout} ms` : '');
+    throw new MidasError(status, `calling "${command}" on ${client} failed${why && `: ${why}`}`);
   }
 
   async #handle(command: string, args: string, replyBytes: number): Promise<Outcome> {
@@ -98,7 +106,10 @@ export class Rpc {
       );
     }
     try {
-      const text = requireText(asText(await handler(args)), 'The reply');
+      const text = requireText(
+        asText(await this.#turns.take(() => (this.#lifetime.require(), handler(args)))),
+        'The reply',
+      );
       const size = Buffer.byteLength(text);
       if (size <= room) return { status: SUCCESS, text };
       return fail(

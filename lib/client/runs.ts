@@ -8,6 +8,7 @@ import {
 } from '../backend/backend.js';
 import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
+import type { Turns } from './turns.js';
 import type { Odb } from './odb/odb.js';
 import {
   plainLine,
@@ -19,10 +20,17 @@ import {
 
 const IN_PROGRESS = '/Runinfo/Transition in progress';
 const REQUESTED = '/Runinfo/Requested transition';
+const RECORD = '/System/Transition';
 const ERROR_BYTES = 255;
 const LARGEST_RUN = 2 ** 31 - 1;
-// MIDAS aborts a deferred start, and resuming has nothing to wait for.
-const DEFERRABLE = { stop: Transition.stop, pause: Transition.pause };
+const { start, stop, pause, resume } = Transition;
+const DEFERRABLE = { start, stop, pause, resume };
+// The caller would take these for success or a deferral, or for a broken link and kill this client.
+const [SS_ABORT, SS_EXIT, RPC_SHUTDOWN] = [415, 416, 509];
+const RESERVED_STATUSES = [
+  ...[SUCCESS, SS_ABORT, SS_EXIT, RPC_SHUTDOWN],
+  ...(['CM_DEFERRED_TRANSITION', 'RPC_NET_ERROR', 'RPC_TIMEOUT'] as const).map(statusOf),
+];
 
 export type RunState = keyof typeof RunStates;
 export type TransitionName = keyof typeof Transition;
@@ -35,21 +43,37 @@ export interface TransitionResult {
   readonly deferred: boolean;
 }
 
+/** Thrown by a transition's handler, it refuses with a MIDAS status of its choice. */
+export class Refusal extends Error {
+  override readonly name = 'Refusal';
+  readonly status: number;
+
+  constructor(message: string, status: number) {
+    super(message);
+    this.status = requireInteger(status, 'The status', 1, 99_999);
+    if (RESERVED_STATUSES.includes(status)) {
+      throw new RangeError(`The status ${status} has a meaning of its own in a transition`);
+    }
+  }
+}
+
 export class Runs {
   readonly #backend: Backend;
   readonly #lifetime: Lifetime;
   readonly #odb: Odb;
   readonly #handlers = new Map<string, Set<TransitionHandler>>();
   readonly #deferring = new Set<number>();
-  #requesting = false;
+  readonly #turns: Turns;
+  #requesting: Promise<undefined> | undefined;
 
   /** @internal */
-  constructor(backend: Backend, lifetime: Lifetime, odb: Odb) {
+  constructor(backend: Backend, lifetime: Lifetime, odb: Odb, turns: Turns) {
+    this.#turns = turns;
     this.#backend = backend;
     this.#lifetime = lifetime;
     this.#odb = odb;
     backend.listener.transition = (transition, sequence, run) =>
-      this.#handle(transition, sequence, run);
+      turns.handle(() => this.#handle(transition, sequence, run));
   }
 
   get state(): RunState {
@@ -109,7 +133,7 @@ export class Runs {
     }, options.signal);
   }
 
-  /** Puts every stop or pause off until `ready` has settled, and then carries it out. */
+  /** Puts every such transition off until `ready` has settled, and then carries it out. */
   defer(name: keyof typeof DEFERRABLE, ready: TransitionHandler): () => void {
     const transition = requireOneOf(DEFERRABLE, name, 'A deferred transition');
     requireFunction(ready, 'The handler');
@@ -118,36 +142,60 @@ export class Runs {
     }
     let preparing = false;
     const wanted = () => this.#odb.get(REQUESTED) === transition;
-    const complete = async () => {
-      const run = this.number;
-      try {
-        await ready(run);
-      } catch (error) {
-        this.#report(`Preparing to ${name} run ${run} failed: ${messageOf(error)}`);
-      }
-      // An operator cancels by clearing the request.
-      if (!wanted()) return;
-      const { status, text } = await this.#backend.transition(transition | DEFERRED, run);
-      if (status !== SUCCESS) throw new MidasError(status, text);
-    };
-    const unwatch = this.#odb.watch(REQUESTED, ({ value }) => {
-      if (preparing || value !== transition) return;
+    const look = () => {
+      if (preparing || !wanted()) return;
       preparing = true;
-      void complete()
+      void this.#complete(name, ready, wanted)
         .catch((error: unknown) => this.#report(`The deferred ${name} failed: ${messageOf(error)}`))
         .finally(() => (preparing = false));
-    });
+    };
+    const unwatch = this.#odb.watch(REQUESTED, () => ignoringDisconnection(look));
     this.#backend.deferTransition(transition, true);
     this.#deferring.add(transition);
     return this.#lifetime.hold(() => {
       unwatch();
       this.#deferring.delete(transition);
-      if (!this.#lifetime.ended) this.#backend.deferTransition(transition, false);
+      if (this.#lifetime.ended) return;
+      this.#backend.deferTransition(transition, false);
+      // A request may have come whose hotlink is still on its way.
+      look();
     });
   }
 
+  async #complete(
+    name: keyof typeof DEFERRABLE,
+    ready: TransitionHandler,
+    wanted: () => boolean,
+  ): Promise<void> {
+    const transition = DEFERRABLE[name];
+    // odbedit puts the old run number back when a start does not succeed at once.
+    const run = name === 'start' ? Number(this.#odb.get(`${RECORD}/run_number`)) : this.number;
+    let failed = false;
+    try {
+      await this.#turns.handle(() => ready(run));
+    } catch (error) {
+      failed = true;
+      this.#report(`Preparing to ${name} run ${run} failed: ${messageOf(error)}`);
+    }
+    // What could not be prepared must not begin, but a run can always end.
+    if (failed && (name === 'start' || name === 'resume') && wanted()) {
+      return this.#odb.set('/Runinfo', { 'Requested transition': 0, 'Transition in progress': 0 });
+    }
+    // An operator cancels by clearing the request, and MIDAS then leaves its other flag set.
+    if (!wanted()) {
+      const cancelled =
+        this.#odb.get(REQUESTED) === 0 && this.#odb.get(`${RECORD}/deferred`) !== '';
+      if (cancelled && this.#odb.get(IN_PROGRESS) === transition) this.#odb.set(IN_PROGRESS, 0);
+      return;
+    }
+    // The request that was put off may be this client's own, and not have returned yet.
+    await this.#requesting;
+    const { status, text } = await this.#backend.transition(transition | DEFERRED, run);
+    if (status !== SUCCESS) throw new MidasError(status, text);
+  }
+
   #busy(): boolean {
-    return this.#requesting || this.#odb.get(IN_PROGRESS) !== 0;
+    return this.#requesting !== undefined || this.#odb.get(IN_PROGRESS) !== 0;
   }
 
   async #request(name: TransitionName, from: RunState[], run: number): Promise<TransitionResult> {
@@ -164,17 +212,15 @@ export class Runs {
     if (!(run >= 1 && run <= LARGEST_RUN)) {
       throw new MidasError('CM_INVALID_TRANSITION', `cannot ${name}: ${run} is not a run number`);
     }
-    this.#requesting = true;
-    try {
-      const { status, text } = await this.#backend.transition(Transition[name], run);
-      const deferred = status === statusOf('CM_DEFERRED_TRANSITION');
-      if (status !== SUCCESS && !deferred) {
-        throw new MidasError(status, text && `cannot ${name} run ${run}: ${text}`);
-      }
-      return { run, deferred };
-    } finally {
-      this.#requesting = false;
+    const request = this.#turns.outward(() => this.#backend.transition(Transition[name], run));
+    const done = () => (this.#requesting = undefined);
+    this.#requesting = request.then(done, done);
+    const { status, text } = await request;
+    const deferred = status === statusOf('CM_DEFERRED_TRANSITION');
+    if (status !== SUCCESS && !deferred) {
+      throw new MidasError(status, text && `cannot ${name} run ${run}: ${text}`);
     }
+    return { run, deferred };
   }
 
   async #handle(transition: number, sequence: number, run: number): Promise<Outcome> {
@@ -184,7 +230,7 @@ export class Runs {
       } catch (error) {
         if (transition !== Transition.stop && transition !== Transition.startAbort) {
           return {
-            status: statusOf('FE_ERR_DRIVER'),
+            status: error instanceof Refusal ? error.status : statusOf('FE_ERR_DRIVER'),
             text: shorten(plainLine(messageOf(error)), ERROR_BYTES),
           };
         }

@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** The MIDAS statuses that can reach a caller: number and meaning. */
 const STATUSES = {
   CM_SET_ERROR: [102, 'the client could not be set up'],
@@ -87,5 +89,9 @@ export class MidasError extends Error {
   }
 }
 
-export const messageOf = (error: unknown): string =>
-  error instanceof Error ? error.message : String(error);
+/** Drivers also reject with plain objects. */
+export function messageOf(error: unknown): string {
+  if (typeof error !== 'object' || error === null) return String(error);
+  const { message } = error as { message?: unknown };
+  return typeof message === 'string' ? message : inspect(error, { breakLength: Infinity });
+}

@@ -1,5 +1,5 @@
 #include "../core/binding.h"
-#include "../core/requests.h"
+#include "../core/parts.h"
 
 namespace {
 
@@ -30,6 +30,14 @@ Napi::Value checkAlarms(Args args) {
   cm_msg_flush_buffer();
   return args.Env().Undefined();
 }
+
+struct Alarms : Part {
+  // The first check in a new ODB creates the classes. libmidas checks once in 10 s for a process.
+  void prepare() override {
+    HNDLE key;
+    if (db_find_key(session.db, 0, "/Alarms/Alarms", &key) == DB_NO_KEY) al_check();
+  }
+} part;
 
 }  // namespace
 

@@ -5,7 +5,6 @@
 #include "../core/binding.h"
 #include "../core/notices.h"
 #include "../core/parts.h"
-#include "../core/requests.h"
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
 
@@ -13,6 +12,7 @@ namespace {
 
 // cm_msg_retrieve() gives at most 1,000 bytes of a line.
 constexpr size_t kLineBytes = 1024;
+constexpr int kMostLines = 10000;
 
 auto& stallNotes = immortal<std::map<std::string, std::string>>();
 bool stalled = false;
@@ -30,28 +30,58 @@ void writeNote(const std::string& path, const std::string& note) {
   }
 }
 
-// message(type, facility, text)
+// message(type, facility, text, file, line, routine)
 Napi::Value message(Args args) {
-  const int type = intArg(args, 0);
+  const int type = intArg(args, 0), line = intArg(args, 4);
   const std::string facility = textArg(args, 1), text = textArg(args, 2);
+  const std::string file = textArg(args, 3), routine = textArg(args, 5);
   if (facility == "midas") {
-    cm_msg(type, "node", 0, "log", "%s", text.c_str());
+    cm_msg(type, file.c_str(), line, routine.c_str(), "%s", text.c_str());
     cm_msg_flush_buffer();
   } else {
-    cm_msg1(type, "node", 0, facility.c_str(), "log", "%s", text.c_str());
+    cm_msg1(type, file.c_str(), line, facility.c_str(), routine.c_str(), "%s", text.c_str());
   }
   session.require(args.Env());
   return args.Env().Undefined();
 }
 
-// recentMessages(count): lines of the log file, newest first.
+void requireLocal() {
+  if (!session.remote) return;
+  throw Failure{RPC_INVALID_ID, "mserver passes on only the messages of the facility midas"};
+}
+
+// recentMessages(count, facility, until): lines of the log file, newest first. It gives whole
+// seconds' worth, which can be more than `count`. mserver knows no `until`.
 Napi::Value recentMessages(Args args) {
-  const int count = std::clamp(intArg(args, 0), 1, 10000);
-  std::vector<char> lines((count + 1) * kLineBytes);
-  const INT status = cm_msg_retrieve(count, lines.data(), lines.size());
-  // It returns whole seconds' worth of lines, which can be more than were asked for.
-  if (status != CM_TRUNCATED) check(status);
-  return Napi::String::New(args.Env(), lines.data());
+  const int count = std::clamp(intArg(args, 0), 1, kMostLines);
+  const std::string facility = textArg(args, 1);
+  const time_t until = args[2].As<Napi::Number>().Int64Value();
+  if (facility != "midas") requireLocal();
+  std::string lines;
+  if (session.remote) {
+    const int asked = until ? kMostLines : count;
+    lines.resize((asked + 1) * kLineBytes);
+    const INT status = cm_msg_retrieve(asked, lines.data(), lines.size());
+    if (status != CM_TRUNCATED) check(status);
+  } else {
+    char* found = nullptr;
+    int given = 0;
+    // Asked for one line, it looks at the last one only.
+    check(cm_msg_retrieve2(facility.c_str(), until, count + 1, &found, &given));
+    if (found) lines = found;
+    free(found);
+  }
+  return textToJs(args.Env(), toUtf8(lines.c_str(), '\n'));
+}
+
+// facilities(): their names, one to a line.
+Napi::Value facilities(Args args) {
+  requireLocal();
+  STRING_LIST names;
+  check(cm_msg_facilities(&names));
+  std::string lines;
+  for (const std::string& name : names) lines += name + "\n";
+  return textToJs(args.Env(), toUtf8(lines, '\n'));
 }
 
 // noteOnStall(path, text)
@@ -64,8 +94,7 @@ Napi::Value noteOnStall(Args args) {
 struct Messages : Part {
   // The yield thread keeps a blocked process registered, so MIDAS itself would notice nothing.
   void chores() override {
-    DWORD timeout = 0;
-    cm_get_watchdog_params(nullptr, &timeout);
+    DWORD timeout = session.watchdogMs;
     if (timeout == 0) timeout = DEFAULT_WATCHDOG_TIMEOUT;
     const bool now = notices::neglectedFor() > std::chrono::milliseconds(timeout);
     if (now == stalled) return;
@@ -73,12 +102,12 @@ struct Messages : Part {
     const std::string name = rpc_get_name();
     if (stalled) {
       for (const auto& [path, note] : stallNotes) writeNote(path, note);
-      cm_msg(MT_ERROR, "node", 0, "watchdog",
+      cm_msg(MERROR, "watchdog",
              "%s is not responding: JavaScript has been blocked for over %g s, so its readings are "
              "stale",
              name.c_str(), timeout / 1000.0);
     } else {
-      cm_msg(MT_INFO, "node", 0, "watchdog", "%s is responding again", name.c_str());
+      cm_msg(MINFO, "watchdog", "%s is responding again", name.c_str());
     }
   }
 
@@ -93,5 +122,6 @@ struct Messages : Part {
 void exportMessages(Napi::Object exports) {
   exportConnected<message>(exports, "message");
   exportConnected<recentMessages>(exports, "recentMessages");
+  exportConnected<facilities>(exports, "facilities");
   exportConnected<noteOnStall>(exports, "noteOnStall");
 }

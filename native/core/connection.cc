@@ -7,16 +7,17 @@
 
 #include "binding.h"
 #include "guards/guards.h"
+#include "guards/locks.h"
+#include "guards/signals.h"
 #include "notices.h"
 #include "parts.h"
-#include "requests.h"
 #include "yield_thread.h"
 
 namespace {
 
-constexpr auto kPatienceWithJobs = 3s;
 // Long enough for one remote call to time out.
-constexpr auto kPatienceAtExit = 15s;
+constexpr auto kLongestRelease = 15s;
+constexpr int kWindDownTurnMs = 10;
 
 struct Options {
   std::string name, host, experiment, password;
@@ -91,37 +92,58 @@ std::string connect(const Options& options) {
   cm_get_experiment_database(&session.db, &session.clientKey);
   if (status != SUCCESS) {
     Failure failure{status, shared.lastComplaint};
-    if (session.db) cm_disconnect_experiment();
+    if (session.db) guards::disconnect();
     throw failure;
   }
   session.remote = rpc_is_remote();
+  DWORD watchdogMs = 0;
+  cm_get_watchdog_params(nullptr, &watchdogMs);
+  session.watchdogMs = watchdogMs;
   // A remote client is not told when its name was taken and it got another.
   rpc_set_name(cm_get_client_name().c_str());
   return experiment;
 }
 
-void serveUntilClosed() {
-  while (session.state != State::Closing) yieldThread::serve();
-  // A running job may need this thread: a transition calls its own client too.
-  auto deadline = Clock::time_point::max();
-  while (requests::jobsRunning() && Clock::now() < deadline) {
-    if (session.exiting || session.lost) {
-      deadline = std::min(deadline, Clock::now() + kPatienceWithJobs);
+// Goes on serving while others depend on this client. False if it could not wait that long.
+bool windDown() {
+  for (auto deadline = Clock::time_point::max();;) {
+    bool needed = false;
+    Part::each([&](Part* part) { needed |= part->windDown(); });
+    if (!needed) return true;
+    if (session.exiting || session.lost || session.signal) {
+      deadline = std::min(deadline, Clock::now() + kPatienceAtExit);
     }
-    yieldThread::serve();
+    if (Clock::now() > std::min(deadline, session.lastMoment)) return false;
+    yieldThread::serve(kWindDownTurnMs);
   }
 }
 
-State disconnect() {
+State leave() {
+  bool stillInUse = false;
+  if (!windDown()) Part::each([&](Part* part) { stillInUse |= part->abandon(); });
+  if (session.signal) {
+    // JavaScript may be in the middle of any call, so the connection stays as it is.
+    signals::allowEnd();
+    signals::endIfSignalled();
+  }
   yieldThread::leave();
-  if (requests::jobsRunning()) {
-    // Disconnecting would free what that job uses. Leave the client list, at least.
+  if (stillInUse) {
     cm_delete_client_info(session.db, 0);
     return State::Abandoned;
   }
-  for (Part* part : Part::enrolled()) part->forget();
-  cm_disconnect_experiment();
+  Part::each(&Part::forget);
+  guards::disconnect();
   return State::Idle;
+}
+
+// exit() from anywhere: a thread that is still at work must not be cut off inside a lock.
+void atExit() {
+  if (guards::inForkedChild()) return;
+  if (!locks::heldByThisThread()) signals::endIfSignalled();
+  if (session.state == State::Idle) return;
+  locks::bar(1s);
+  // Or libmidas's own exit handler would wait at that bar to log a complaint.
+  cm_set_experiment_database(0, 0);
 }
 
 void live() {
@@ -130,19 +152,22 @@ void live() {
   try {
     std::string experiment = connect(shared.options);
     yieldThread::enter();
-    for (Part* part : Part::enrolled()) part->prepare();
-    // In a new ODB the first periodic tasks create the alarm classes.
-    if (!session.remote) cm_periodic_tasks();
+    copyText(session.experiment, sizeof session.experiment, experiment);
+    // After connecting, so that it runs before the handler that libmidas has just added.
+    std::atexit(atExit);
+    Part::each(&Part::prepare);
     State connecting = State::Connecting;
     session.state.compare_exchange_strong(connecting, State::Open);
     notices::post({Notice::Opened, 0, session.remote, 0, rpc_get_name(), experiment});
-    serveUntilClosed();
-    end = disconnect();
+    while (!session.leaving()) yieldThread::serve();
+    end = leave();
   } catch (const Failure& failure) {
     last = {Notice::Closed, 0, failure.status, 0, failure.detail};
   }
-  guards::afterDisconnect();
-  session.db = 0;
+  guards::forgetCallers();
+  guards::forgetServer();
+  session.inRuns = false;
+  if (end == State::Idle) session.db = 0;
   std::lock_guard lock(shared.mutex);
   session.state = end;
   notices::post(last);
@@ -161,7 +186,7 @@ void releaseNow(void* = nullptr) {
   session.exiting = true;
   beginClosing();
   std::unique_lock lock(shared.mutex);
-  shared.ended.wait_for(lock, kPatienceAtExit, [] { return !shared.running; });
+  shared.ended.wait_for(lock, kLongestRelease, [] { return !shared.running; });
   notices::detach();
   session.owner = nullptr;
 }
@@ -185,7 +210,11 @@ Napi::Value openConnection(Args args) {
   shared.options = std::move(options);
   shared.running = true;
   session.owner = env;
-  session.lost = session.exiting = false;
+  session.lost = nullptr;
+  session.exiting = false;
+  session.lastMoment = Clock::time_point::max();
+  signals::guard();
+  guards::rememberEnvironment(shared.options.host);
   session.state = State::Connecting;
   std::thread(live).detach();
   return env.Undefined();
@@ -206,9 +235,32 @@ Napi::Value release(Args args) {
   return args.Env().Undefined();
 }
 
+Napi::Value guardSignals(Args args) {
+  signals::guard();
+  return args.Env().Undefined();
+}
+
+Napi::Value watchdogTimeout(Args args) { return Napi::Number::New(args.Env(), session.watchdogMs); }
+
+// setWatchdogTimeout(ms)
+Napi::Value setWatchdogTimeout(Args args) {
+  session.watchdogMs = intArg(args, 0);
+  check(cm_set_watchdog_params(FALSE, session.watchdogMs));
+  return args.Env().Undefined();
+}
+
+// directory(): the experiment's folder, or nothing through mserver.
+Napi::Value directory(Args args) {
+  return textToJs(args.Env(), session.remote ? "" : cm_get_path());
+}
+
 }  // namespace
 
 void exportConnection(Napi::Object exports) {
+  exports.Set("guardSignals", Napi::Function::New<guardSignals>(exports.Env()));
+  exportConnected<watchdogTimeout>(exports, "watchdogTimeout");
+  exportConnected<setWatchdogTimeout>(exports, "setWatchdogTimeout");
+  exportConnected<directory>(exports, "directory");
   exports.Set("open", Napi::Function::New<openConnection>(exports.Env()));
   exports.Set("close", Napi::Function::New<closeConnection>(exports.Env()));
   exports.Set("release", Napi::Function::New<release>(exports.Env()));

@@ -82,9 +82,11 @@ void detach() {
   queue.wake = nullptr;
 }
 
-void post(Notice notice) {
+void post(Notice notice, void (*atOnce)()) {
   std::lock_guard lock(queue.mutex);
-  if (!queue.wake) return;
+  if (atOnce) atOnce();
+  // After a fatal signal, JavaScript is given nothing more to do.
+  if (!queue.wake || session.signal) return;
   if (notice.kind == Notice::Hotlink && queue.waiting.size() >= kMostHotlinks) {
     notice = {Notice::Sweep};
   }

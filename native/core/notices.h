@@ -38,7 +38,8 @@ namespace notices {
 void attach(Napi::Env env, Napi::Function wake);
 void detach();
 // From any thread. A notice equal to one that still waits is dropped.
-void post(Notice notice);
+// `atOnce` runs before anyone can see the notice or post another.
+void post(Notice notice, void (*atOnce)() = nullptr);
 // For how long JavaScript has not collected what waits for it.
 Clock::duration neglectedFor();
 

@@ -1,6 +1,7 @@
 // How a subsystem takes part in a connection's life, so that the core needs to know none of them.
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "session.h"
@@ -17,13 +18,25 @@ struct Part {
   virtual void chores() {}
   // Asked at each turn once the client is leaving. True if going now would harm others.
   virtual bool windDown() { return false; }
-  // The client goes although windDown() still objects.
-  virtual void abandon() {}
+  // The client goes although windDown() objects. True if a thread still uses the connection.
+  virtual bool abandon() { return false; }
   // Before disconnecting: libmidas keeps its lists from one connection to the next.
   virtual void forget() {}
 
   static std::vector<Part*>& enrolled() {
     static auto& parts = immortal<std::vector<Part*>>();
     return parts;
+  }
+
+  // No caller is there to take a Failure, and the other parts must still have their turn.
+  template <typename Step>
+  static void each(Step step) {
+    for (Part* part : enrolled()) {
+      try {
+        std::invoke(step, part);
+      } catch (const Failure& failure) {
+        cm_msg(MERROR, "parts", "Failed with status %d %s", failure.status, failure.detail.c_str());
+      }
+    }
   }
 };

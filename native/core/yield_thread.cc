@@ -9,13 +9,12 @@
 #include <thread>
 
 #include "guards/guards.h"
+#include "guards/signals.h"
 #include "notices.h"
 #include "parts.h"
 #include "session.h"
 
 namespace {
-
-constexpr int kYieldMs = 500;
 
 thread_local bool current = false;
 std::mutex mutex;
@@ -42,23 +41,11 @@ void chores() {
       return yieldThread::reportLoss("mserver closed the connection");
     }
   }
-  for (Part* part : Part::enrolled()) part->chores();
+  // A worker thread is not told when the program removes a signal's handler.
+  signals::guard();
   guards::reapChildren();
+  Part::each(&Part::chores);
   notices::post({Notice::Heartbeat});
-}
-
-template <typename Wait>
-void turn(Wait wait) {
-  runTask();
-  if (session.lost) return std::this_thread::sleep_for(10ms);
-  int ms = kYieldMs;
-  for (Part* part : Part::enrolled()) ms = part->longestYieldMs(ms);
-  wait(ms);
-  if (session.lost) return;
-  for (Part* part : Part::enrolled()) part->afterYield();
-  if (Clock::now() < nextChores) return;
-  nextChores = Clock::now() + 1s;
-  chores();
 }
 
 }  // namespace
@@ -86,28 +73,24 @@ void leave() {
   wakeSocket = -1;
 }
 
-void serve() {
-  turn([](int ms) {
-    INT status = cm_yield(ms);
-    if (status == RPC_SHUTDOWN) notices::post({Notice::Shutdown});
-    if (status == SS_ABORT) {
-      reportLoss(session.remote ? "mserver closed the connection" : "an event buffer is corrupted");
-    }
-  });
-}
-
-void serveInsideRpc() {
-  turn([](int ms) {
-    if (session.remote && !guards::canReadServerInsideRpc())
-      return std::this_thread::sleep_for(2ms);
-    // A nested cm_yield() would run the next RPC over this one's reply buffer; MSG_BM holds it
-    // back.
-    INT status = ss_suspend(ms, MSG_BM);
-    // A socket with a waiting RPC or a closed peer stays readable, which would make this spin.
-    if (status == SS_SERVER_RECV || status == SS_ABORT) std::this_thread::sleep_for(2ms);
-    if (!session.remote) cm_periodic_tasks();
-    cm_msg_flush_buffer();
-  });
+void serve(int longestMs) {
+  runTask();
+  if (session.lost) return std::this_thread::sleep_for(10ms);
+  for (Part* part : Part::enrolled()) longestMs = part->longestYieldMs(longestMs);
+  const INT status = cm_yield(longestMs);
+  if (status == RPC_SHUTDOWN) {
+    const std::chrono::milliseconds timeout(session.watchdogMs ? session.watchdogMs.load() : 5000);
+    session.lastMoment = std::min(session.lastMoment, Clock::now() + timeout - 700ms);
+    notices::post({Notice::Shutdown});
+  }
+  if (status == SS_ABORT) {
+    reportLoss(session.remote ? "mserver closed the connection" : "an event buffer is corrupted");
+  }
+  if (session.lost) return;
+  Part::each(&Part::afterYield);
+  if (Clock::now() < nextChores) return;
+  nextChores = Clock::now() + 1s;
+  chores();
 }
 
 bool isCurrent() { return current; }
@@ -122,7 +105,11 @@ void wake() {
 }
 
 void reportLoss(const char* reason) {
-  if (!session.lost.exchange(true)) notices::post({Notice::Lost, 0, 0, 0, reason});
+  const char* none = nullptr;
+  if (!session.lost.compare_exchange_strong(none, reason)) return;
+  // libmidas would queue a complaint for every call from now on, for the next connection's log.
+  if (session.remote) cm_set_msg_print(0, 0, nullptr);
+  notices::post({Notice::Lost, 0, 0, 0, reason});
 }
 
 void run(const std::function<void()>& work) {

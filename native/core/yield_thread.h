@@ -8,10 +8,8 @@ namespace yieldThread {
 // On the thread itself: take libmidas's notifications from now on, and give them up.
 void enter();
 void leave();
-// One cm_yield() and the chores around it.
-void serve();
-// The same from inside an RPC handler: hotlinks and the watchdog go on, further RPCs wait.
-void serveInsideRpc();
+// One cm_yield() of at most this long, and the chores around it.
+void serve(int longestMs = 500);
 bool isCurrent();
 
 // From any thread.

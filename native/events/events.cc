@@ -148,6 +148,13 @@ Napi::Value cancelRequest(Args args) {
   return args.Env().Undefined();
 }
 
+// eventsWritten(handle)
+Napi::Value eventsWritten(Args args) {
+  auto header = std::make_unique<BUFFER_HEADER>();
+  check(bm_get_buffer_info(intArg(args, 0), header.get()));
+  return Napi::Number::New(args.Env(), static_cast<uint32_t>(header->num_in_events));
+}
+
 // receiveEvents(handle): a batch of events, each padded to 8 bytes, or undefined.
 Napi::Value receiveEvents(Args args) {
   const auto found = buffers.find(intArg(args, 0));
@@ -196,5 +203,6 @@ void exportEvents(Napi::Object exports) {
   exportConnected<flushEvents>(exports, "flushEvents");
   exportConnected<requestEvents>(exports, "requestEvents");
   exportConnected<cancelRequest>(exports, "cancelRequest");
+  exportConnected<eventsWritten>(exports, "eventsWritten");
   exportConnected<receiveEvents>(exports, "receiveEvents");
 }

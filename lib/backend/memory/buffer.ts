@@ -25,6 +25,7 @@ export class Reader {
 
 export class MemoryBuffer {
   readonly readers = new Set<Reader>();
+  written = 0;
 
   /** `wake` tells every client that events or room have appeared. */
   constructor(private readonly wake: () => void) {}
@@ -45,6 +46,7 @@ export class MemoryBuffer {
         reader.bytes += size;
       }
       at += size;
+      this.written++;
     }
     if (at > 0) this.wake();
     return at;

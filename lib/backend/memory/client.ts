@@ -13,7 +13,7 @@ import {
 import type { OdbNode } from '../../format/node.js';
 import { MidasError, statusOf } from '../../format/errors.js';
 import { BUFFER_SIZE, Reader, type MemoryBuffer } from './buffer.js';
-import { DONE, type Member, type MemoryStore } from './experiment.js';
+import { DONE, LEAVING, type Member, type MemoryStore } from './experiment.js';
 import type { Watcher } from './odb.js';
 
 const ALARM_CHECK_MS = 10_000;
@@ -24,6 +24,7 @@ export class MemoryClient implements Backend, Member {
   readonly experiment: string;
   readonly version = 'in-memory';
   readonly remote = false;
+  readonly directory = '';
   readonly listener: Partial<BackendListener> = {};
   readonly deferring = new Set<number>();
   transitions: [transition: number, sequence: number][] = [];
@@ -36,6 +37,7 @@ export class MemoryClient implements Backend, Member {
   // Also keeps the process alive, as a real connection does.
   readonly #timer = setInterval(() => this.checkAlarms(), ALARM_CHECK_MS);
   #waitsForBuffer = false;
+  #watchdogMs = 10_000;
 
   constructor(store: MemoryStore, name: string) {
     this.name = name;
@@ -116,8 +118,21 @@ export class MemoryClient implements Backend, Member {
     this.#store.message(this.name, type, text, facility);
   }
 
-  recentMessages(count: number): string {
-    return this.#store.log.slice(-count).reverse().join('\n');
+  recentMessages(count: number, facility: string, until: number): string {
+    const lines = this.#store.logs.get(facility) ?? [];
+    return (until ? lines : lines.slice(-count)).toReversed().join('\n');
+  }
+
+  facilities(): string {
+    return [...this.#store.logs.keys()].filter((name) => !/^\d|_/.test(name)).join('\n');
+  }
+
+  watchdogTimeout(): number {
+    return this.#watchdogMs;
+  }
+
+  setWatchdogTimeout(ms: number): void {
+    this.#watchdogMs = ms;
   }
 
   /** With one thread, nobody is left to notice a stall. */
@@ -149,7 +164,7 @@ export class MemoryClient implements Backend, Member {
   }
 
   transition(transition: number, run: number): Promise<Outcome> {
-    return this.#store.transition(this.name, transition, run);
+    return this.#store.request(this, transition, run);
   }
 
   ask(call: () => Promise<Outcome> | undefined): Promise<Outcome> {
@@ -227,6 +242,10 @@ export class MemoryClient implements Backend, Member {
     return this.#store.lastId;
   }
 
+  eventsWritten(handle: number): number {
+    return this.#opened(handle).buffer.written;
+  }
+
   cancelRequest(request: number): void {
     for (const { reader } of this.#buffers) reader.requests.delete(request);
     this.#store.wakeBuffers();
@@ -245,13 +264,11 @@ export class MemoryClient implements Backend, Member {
     clearInterval(this.#timer);
     for (const id of this.#watchers.keys()) this.unwatch(id);
     for (const { buffer, reader } of this.#buffers) buffer.readers.delete(reader);
-    for (const resolve of this.#questions) {
-      resolve({ status: statusOf('FE_ERR_DRIVER'), text: 'the client is disconnecting' });
-    }
+    for (const resolve of this.#questions) resolve(LEAVING);
     this.#shared = undefined;
     store.members.delete(this);
     store.odb.remove(`/System/Clients/${this.id}`);
     store.wakeBuffers();
-    return Promise.resolve();
+    return store.seeThrough(this);
   }
 }

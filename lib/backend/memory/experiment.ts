@@ -18,7 +18,10 @@ import { Records } from './records.js';
 
 const MESSAGE_EVENT_ID = 0x8002;
 const LOG_LINES = 10_000;
+const IDLE = { 'Transition in progress': 0, 'Requested transition': 0 };
 export const DONE: Outcome = { status: SUCCESS, text: '' };
+
+export const LEAVING: Outcome = { status: statusOf('FE_ERR_DRIVER'), text: 'the client is disconnecting' };
 
 export interface Member {
   readonly name: string;
@@ -47,14 +50,14 @@ export class MemoryStore {
     this.message('alarms', MessageTypes.talk, text),
   );
   readonly members = new Set<Member>();
-  readonly log: string[] = [];
+  readonly logs = new Map<string, string[]>([['midas', []]]);
   readonly #buffers = new Map<string, MemoryBuffer>();
+  readonly #requests = new WeakMap<Member, Promise<Outcome>>();
   lastId = 0;
 
   constructor() {
     this.records.set('/Experiment', { Name: this.name, MAX_EVENT_SIZE: 4 * 1024 * 1024 });
-    const idle = { 'Transition in progress': 0, 'Requested transition': 0 };
-    this.records.set('/Runinfo', { State: RunStates.stopped, 'Run number': 0, ...idle });
+    this.records.set('/Runinfo', { State: RunStates.stopped, 'Run number': 0, ...IDLE });
   }
 
   member(name: string): Member | undefined {
@@ -74,10 +77,12 @@ export class MemoryStore {
   message(client: string, type: number, text: string, facility = 'midas'): void {
     const label = Object.entries(MessageTypes).find(([, bit]) => bit === type)?.[0] ?? '';
     const line = `[${client},${label.toUpperCase()}] ${text}`;
-    if (type !== MessageTypes.debug && facility === 'midas') {
+    if (type !== MessageTypes.debug) {
+      const log = this.logs.get(facility) ?? [];
+      this.logs.set(facility, log);
       const [date, time] = new Date().toISOString().split(/[TZ]/);
-      this.log.push(`${unixTime()} ${time} ${date} ${line}`);
-      if (this.log.length > LOG_LINES) this.log.shift();
+      log.push(`${unixTime()} ${time} ${date} ${line}`);
+      if (log.length > LOG_LINES) log.shift();
     }
     const size = Buffer.byteLength(line) + 1;
     const event = Buffer.alloc(align8(EVENT_HEADER + size));
@@ -86,13 +91,38 @@ export class MemoryStore {
     this.buffer(MESSAGE_BUFFER).send(event);
   }
 
-  async transition(caller: string, requested: number, run: number): Promise<Outcome> {
+  request(member: Member, transition: number, run: number): Promise<Outcome> {
+    const outcome = this.#transition(member.name, transition, run);
+    this.#requests.set(member, outcome);
+    return outcome;
+  }
+
+  /** For a member that has left: waits for its transition, and ends one that only it put off. */
+  async seeThrough(member: Member): Promise<void> {
+    await this.#requests.get(member);
+    const requested = Number(this.records.get('/Runinfo/Requested transition'));
+    if (!member.deferring.has(requested) || this.#deferrer(requested)) return;
+    if (requested === Transition.stop || requested === Transition.pause) {
+      const run = Number(this.records.get('/Runinfo/Run number'));
+      await this.#transition(member.name, requested | DEFERRED, run);
+    } else {
+      this.records.set('/Runinfo', IDLE);
+    }
+  }
+
+  #deferrer(transition: number): Member | undefined {
+    return [...this.members].find(({ deferring }) => deferring.has(transition));
+  }
+
+  async #transition(caller: string, requested: number, run: number): Promise<Outcome> {
     const transition = requested & ~DEFERRED;
     const runinfo = (values: Record<string, number>) => this.records.set('/Runinfo', values);
     runinfo({ 'Transition in progress': transition, 'Run number': run });
+    this.records.set('/System/Transition', { run_number: run, deferred: '' });
     if (requested & DEFERRED) {
       runinfo({ 'Requested transition': 0 });
-    } else if ([...this.members].some(({ deferring }) => deferring.has(transition))) {
+    } else if (this.#deferrer(transition)) {
+      this.records.set('/System/Transition', { deferred: this.#deferrer(transition)?.name ?? '' });
       runinfo({ 'Requested transition': transition });
       return { status: statusOf('CM_DEFERRED_TRANSITION'), text: '' };
     }
@@ -107,11 +137,11 @@ export class MemoryStore {
       const outcome = await member.ask(() =>
         member.listener.transition?.(transition, sequence, run),
       );
-      // Nobody can refuse a stop.
-      if (outcome.status === SUCCESS || transition === Transition.stop) continue;
+      const unrefusable = transition === Transition.stop || transition === Transition.startAbort;
+      if (outcome.status === SUCCESS || unrefusable) continue;
       runinfo({ 'Transition in progress': 0 });
       if (transition === Transition.start) {
-        await this.transition(caller, Transition.startAbort, run);
+        await this.#transition(caller, Transition.startAbort, run);
       }
       return outcome;
     }

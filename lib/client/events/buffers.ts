@@ -95,11 +95,14 @@ export class EventBuffer {
       id: requireInteger(id, 'The event ID', -1, ANY) & ANY,
       mask: requireInteger(mask, 'The trigger mask', -1, ANY) & ANY,
     };
-    return this.receiver.subscribe(
-      filter,
-      requireOneOf({ all: true, sample: false }, mode, 'The mode'),
-      signal,
-    );
+    const all = requireOneOf({ all: true, sample: false }, mode, 'The mode');
+    // Holding messages back would hang every program that logs, this one included.
+    return this.receiver.subscribe(filter, all && this.name !== MESSAGE_BUFFER, signal);
+  }
+
+  /** @internal How many events all programs have put in, modulo 2^32. */
+  get written(): number {
+    return this.#parts.backend.eventsWritten(this.#handle);
   }
 
   #startSending(): Sender {
@@ -153,10 +156,10 @@ export class Events {
   }
 
   /** @internal Before closing. Undefined if nothing waits; else gives an error if some still does. */
-  drain(): Promise<MidasError | undefined> | undefined {
+  drain(mostMs: number): Promise<MidasError | undefined> | undefined {
     if (this.#senders().every(({ idle }) => idle)) return undefined;
     const flushed = Promise.allSettled(this.#senders().map((sender) => sender.flush()));
-    const patience = setTimeout(CLOSE_PATIENCE_MS, undefined, { ref: false });
+    const patience = setTimeout(Math.min(mostMs, CLOSE_PATIENCE_MS), undefined, { ref: false });
     return Promise.race([flushed, patience]).then(() => this.#reportUnsent());
   }
 

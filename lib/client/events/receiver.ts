@@ -17,6 +17,7 @@ import { TimeSlice } from './time-slice.js';
 
 // MIDAS's MAX_EVENT_REQUESTS.
 const MOST_SUBSCRIPTIONS = 10;
+const MOST_PULLED = 100;
 const MOST_HELD_BYTES = 4 * 1024 * 1024;
 
 interface Batch {
@@ -108,6 +109,14 @@ export class Receiver {
       this.backend.cancelRequest(request);
     }, signal);
     return stream;
+  }
+
+  /** Moves all that the buffer holds to the iterators. True if `stream` then has some to give. */
+  pull(stream?: unknown): boolean {
+    for (let i = 0; i < MOST_PULLED && this.#streams.size > 0 && this.#read(); i++) {
+      this.#wakeAfter(Promise.resolve());
+    }
+    return [...this.#streams].some(([{ batches }, own]) => own === stream && batches.length > 0);
   }
 
   wake(): void {

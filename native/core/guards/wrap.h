@@ -1,5 +1,5 @@
 // Defines wrap_<name>, which the linker's --wrap puts between libmidas and one of its own C++
-// functions, and declares the original as real_<name>. scripts/find-midas.js lists the symbols.
+// functions, and declares the original as real_<name>. scripts/guards.js lists the symbols.
 #pragma once
 
 // Weak, so that a MIDAS version with other signatures still loads, without that guard.

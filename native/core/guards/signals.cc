@@ -1,0 +1,149 @@
+// A handler can run on any thread, in the middle of anything, so it only wakes a thread of its own.
+// That one waits for a safe moment and then lets the signal do what it would have done.
+#include "signals.h"
+
+#include <semaphore.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <csignal>
+#include <mutex>
+#include <thread>
+
+#include "../session.h"
+#include "../yield_thread.h"
+#include "guards.h"
+#include "locks.h"
+
+namespace {
+
+// Beyond the yield thread's own patience, in case it is stuck on a frozen mserver.
+constexpr auto kPatience = kPatienceAtExit + 1s;
+constexpr int kEnding[] = {SIGHUP,  SIGINT,    SIGQUIT, SIGILL,  SIGTRAP, SIGABRT, SIGBUS,  SIGFPE,
+                           SIGUSR1, SIGSEGV,   SIGUSR2, SIGPIPE, SIGALRM, SIGTERM, SIGXCPU, SIGXFSZ,
+                           SIGPROF, SIGVTALRM, SIGIO,   SIGPWR,  SIGSYS,  SIGSTKFLT};
+
+using Action = struct sigaction;
+Action replaced[NSIG];
+std::mutex mutex;
+sem_t alarmBell;
+std::atomic<bool> suspend{false}, allowed{false}, safe{false}, handlerWaits{false};
+
+// Node's own handler for SIGINT and SIGTERM restores the terminal and raises the signal again.
+bool endsProcess(const Action& action) {
+  return action.sa_handler == SIG_DFL || (action.sa_flags & SA_RESETHAND);
+}
+
+void act(int number) {
+  const Action plain{};
+  sigaction(number, endsProcess(replaced[number]) ? &replaced[number] : &plain, nullptr);
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, number);
+  pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+  raise(number);
+}
+
+bool isFault(int number, const siginfo_t* info) {
+  return info->si_code > 0 && (number == SIGSEGV || number == SIGBUS || number == SIGILL ||
+                               number == SIGFPE || number == SIGTRAP || number == SIGSYS);
+}
+
+void onSignal(int number, siginfo_t* info, void* context) {
+  const bool fault = isFault(number, info);
+  // WebAssembly's bounds checks are faults that V8 recovers from.
+  if (fault && !endsProcess(replaced[number])) {
+    return replaced[number].sa_sigaction(number, info, context);
+  }
+  const bool own = fault || (info->si_code == SI_TKILL && info->si_pid == getpid());
+  // A thread that crashes inside a lock will never leave it.
+  if (guards::inForkedChild() || (own && locks::heldByThisThread())) return act(number);
+  const int error = errno;
+  int none = 0;
+  if (number == SIGTSTP) {
+    suspend = true;
+  } else {
+    session.signal.compare_exchange_strong(none, number);
+  }
+  // Neither abort() nor process.kill(process.pid) may return.
+  const bool sentHere = own || (info->si_code == SI_USER && info->si_pid == getpid());
+  const bool wait = number != SIGTSTP && sentHere && !locks::heldByThisThread();
+  if (wait) handlerWaits = true;
+  sem_post(&alarmBell);
+  errno = error;
+  if (!wait) return;
+  const auto deadline = Clock::now() + kPatience + 2s;
+  while (!safe && Clock::now() < deadline) std::this_thread::sleep_for(100us);
+  act(session.signal);
+}
+
+void end() {
+  const auto deadline = Clock::now() + kPatience;
+  yieldThread::wake();
+  while (session.inRuns && !allowed && Clock::now() < deadline) std::this_thread::sleep_for(200us);
+  locks::bar();
+  safe = true;
+  // So that a core dump shows the thread that crashed.
+  if (handlerWaits) std::this_thread::sleep_for(1s);
+  act(session.signal);
+  _exit(128 + session.signal);
+}
+
+void awaitSignals() {
+  for (;;) {
+    if (sem_wait(&alarmBell) != 0) continue;
+    if (session.signal) end();
+    if (!suspend.exchange(false)) continue;
+    // Every other program would wait for the lock, and exit after ten seconds.
+    locks::bar();
+    {
+      std::lock_guard lock(mutex);
+      act(SIGTSTP);
+    }
+    signals::guard();
+    locks::unbar();
+  }
+}
+
+void take(int number, bool first) {
+  Action ours{}, found{};
+  ours.sa_sigaction = onSignal;
+  ours.sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK;
+  auto wanted = [&] {
+    return endsProcess(found) || (first && number == SIGSEGV && (found.sa_flags & SA_SIGINFO));
+  };
+  if (sigaction(number, nullptr, &found) != 0 || !wanted()) return;
+  replaced[number] = found;
+  sigaction(number, &ours, &found);
+  // Another thread has installed a handler in between.
+  if (!wanted()) sigaction(number, &found, nullptr);
+}
+
+}  // namespace
+
+// Connecting would take SIGINT and SIGTERM from Node, and running an alarm's command SIGCHLD.
+extern "C" sighandler_t __wrap_signal(int, sighandler_t) { return SIG_DFL; }
+
+namespace signals {
+
+void guard() {
+  std::lock_guard lock(mutex);
+  static bool first = true;
+  if (session.signal) return;
+  if (first) {
+    sem_init(&alarmBell, 0, 0);
+    std::thread(awaitSignals).detach();
+  }
+  for (int number : kEnding) take(number, first);
+  for (int number = SIGRTMIN; number <= SIGRTMAX; number++) take(number, first);
+  take(SIGTSTP, first);
+  first = false;
+}
+
+void allowEnd() { allowed = true; }
+
+void endIfSignalled() {
+  while (session.signal) pause();
+}
+
+}  // namespace signals

@@ -1,0 +1,15 @@
+// Between taking part in transitions (handlers.cc) and asking for them (requests.cc).
+#pragma once
+
+#include "../core/session.h"
+
+namespace runs {
+
+// Calls this client's own handler, from the thread of a transition that it asked for.
+void callOwn(int transition, int sequence, int run);
+
+// Carries out a transition on a thread of its own, and posts JobDone with `job`.
+void request(int job, int transition, int run);
+bool requesting();
+
+}  // namespace runs

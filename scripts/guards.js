@@ -1,0 +1,84 @@
+// The calls from libmidas that native/core/guards intercepts with the linker's --wrap. A MIDAS
+// that no longer makes such a call, or makes it with another signature, goes without that guard.
+import { spawnSync } from 'node:child_process';
+
+/** Each of `calls` must be there; of a nested list, any one. */
+export const GUARDS = [
+  {
+    name: 'locks',
+    calls: ['semop', ['semtimedop', 'semop']],
+    without: 'Ctrl-C or another signal in the middle of a write can corrupt the ODB',
+  },
+  {
+    name: 'signal handlers',
+    calls: ['signal'],
+    without: "connecting may replace the program's handlers for SIGINT and SIGTERM",
+  },
+  {
+    name: 'replies',
+    calls: ['send'],
+    without: 'transition handlers and JRPC handlers cannot answer other programs',
+  },
+  {
+    name: 'lost mserver',
+    calls: ['_Z19ss_recv_net_commandiPjS_PPci'],
+    without:
+      'losing mserver during a call aborts the process, and close() can resolve before mserver has let the client go',
+  },
+  {
+    name: 'lost mserver in a transition',
+    calls: ['_Z11db_enum_keyiiiPi'],
+    without: 'losing mserver during runs.start() or runs.stop() can hang or abort the process',
+  },
+  {
+    name: 'quiet loss',
+    calls: [['fprintf', '__fprintf_chk']],
+    without: 'libmidas prints complaints after losing mserver',
+  },
+  {
+    name: 'second connection',
+    calls: ['_Z32ss_suspend_set_server_acceptionsPSt6vectorIP27rpc_server_acception_structSaIS1_EE'],
+    without: 'a process that connects again after it has been called may crash',
+  },
+  {
+    name: 'descriptors',
+    calls: ['close', 'socket', 'accept'],
+    without: 'standard input may be closed, and child processes keep the client registered',
+  },
+  {
+    name: 'child processes',
+    calls: ['fork', 'execvp'],
+    without: 'an alarm stops the run only if MIDASSYS or PATH leads to mtransition',
+  },
+  {
+    name: 'ODB timeout',
+    calls: ['pthread_mutex_timedlock'],
+    without: 'a short or fractional "/Experiment/ODB timeout" may abort the process',
+  },
+  {
+    name: 'quick locks',
+    calls: [
+      '_Z17ss_mutex_wait_forP15pthread_mutex_ti',
+      '_Z27ss_timed_mutex_wait_for_secRSt11timed_mutexPKcd',
+    ],
+    without: 'ODB calls and events are a little slower',
+  },
+];
+
+export const WRAPPED = [...new Set(GUARDS.flatMap(({ calls }) => calls.flat()))];
+
+/** The guards that do not apply to this libmidas.a. --wrap sees only calls between its files. */
+export function missingGuards(library) {
+  const nm = spawnSync(process.env.NM ?? 'nm', ['-u', library], {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+  });
+  if (nm.status !== 0) throw new Error(`nm cannot read ${library}: ${nm.error?.message ?? nm.stderr}`);
+  const called = new Set(nm.stdout.split(/\s+/));
+  return GUARDS.filter(
+    ({ calls }) => !calls.every((call) => [call].flat().some((name) => called.has(name))),
+  );
+}
+
+export const describeMissing = ({ name, without }) =>
+  `the guard "${name}" does not apply to this MIDAS: ${without}`;
