@@ -8,49 +8,15 @@ import {
   MIDAS,
   describeReal,
   expectExit,
-  experimentForTest,
-  runScript,
   untilOutput,
 } from '../support/midas.js';
+import { CLIENT, stage } from '../support/stage.js';
 
-const CLIENT = `const midas = await connect({ name: 'child' });`;
 const frontend = (readout = '') => `
   await runFrontend({ name: 'child', equipment: [defineEquipment({
     name: 'E', period: 1, variables: { n: key.float64() },
     readout(eq) { eq.variables.write({ n: Date.now() }); ${readout} },
   })] });`;
-
-/** An experiment with a local observer, and scripts that connect in the given way. */
-async function stage(mserver, options) {
-  const experiment = await experimentForTest(options);
-  const midas = await experiment.connect('observer');
-  const host = mserver ? await experiment.startMserver() : undefined;
-  const log = () =>
-    midas.log
-      .recent(500)
-      .map(({ client, text }) => `${client}: ${text}`)
-      .join('\n');
-  const run = (body) => runScript({ ...experiment, host }, body);
-  return {
-    experiment,
-    midas,
-    log,
-    run,
-    /** Runs a script that must exit 0, and gives its output. */
-    async output(body) {
-      const child = run(body);
-      await expectExit(child, 0);
-      return child.output;
-    },
-    /** It said goodbye itself, rather than being swept up by MIDAS. */
-    async expectCleanExit(child, code) {
-      await expectExit(child, code);
-      await expect.poll(() => midas.clients.exists('child')).toBe(false);
-      expect(log()).toMatch(/Program child on host \S+ stopped/);
-      expect(log()).not.toMatch(/does not exist|'child' .*aborted/);
-    },
-  };
-}
 
 describeReal.each(BOTH_WAYS)('a process connected %s', (_, mserver) => {
   test.each([
@@ -296,6 +262,41 @@ print(crypt(b'secret', b'mi').decode())`,
     expect([output, existsSync(file('hacked'))]).toEqual(['child seen\n', false]);
   });
 
+  test('is off the list when close() resolves, so it can come back under its name', async () => {
+    const s = await stage(mserver);
+    const output = await s.output(`
+      for (let i = 0; i < 15; i++) {
+        ${CLIENT} console.log(midas.name);
+        await midas.events.buffer().send({ id: 1, banks: {} });
+        await midas.close();
+      }`);
+    expect(output).toBe('child\n'.repeat(15));
+  });
+
+  test('tells a subscriber how many messages it has missed', async () => {
+    const s = await stage(mserver);
+    const flag = join(s.experiment.directory, 'go');
+    const child = s.run(`import { existsSync } from 'node:fs'; ${CLIENT}
+      let total = 0;
+      midas.log.subscribe(({ skipped }) => (total += skipped ?? 1, skipped && console.log('total', total)));
+      console.log('ready');
+      while (!existsSync('${flag}')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);`);
+    await untilOutput(child, 'ready');
+    for (let i = 0; i < 2000; i++) s.midas.log.debug('x'.repeat(200));
+    await s.experiment.spawn('touch', [flag]).exited;
+    await untilOutput(child, 'total 2000\n');
+  });
+
+  test('says where an error message comes from', async () => {
+    const s = await stage(mserver);
+    await s.output(
+      `${CLIENT}\nfunction ramp() { midas.log.error('too fast'); }\nramp(); await midas.close();`,
+    );
+    expect(readFileSync(join(s.experiment.directory, 'midas.log'), 'utf8')).toMatch(
+      /\[child,ERROR\] \[script\d+\.mjs:3:ramp,ERROR\] too fast/,
+    );
+  });
+
   test('sends the events that wait when it exits', async () => {
     const s = await stage(mserver);
     const events = s.midas.events.buffer().receive();
@@ -319,6 +320,29 @@ describeReal('a local process', () => {
     );
     expect(torn).toEqual([]);
     process.kill(s.midas.clients.list().find(({ name }) => name === 'child').pid, 'SIGKILL');
+  });
+
+  test.each([2500, 999])('writes a key that it watches, with an ODB timeout of %i', async (ms) => {
+    const s = await stage(false);
+    s.midas.odb.set('/Experiment/ODB timeout', ms);
+    await s.output(`${CLIENT} midas.odb.set('/a', [0, 0]); midas.odb.watch('/a', () => {});
+      for (const end = Date.now() + 1500; Date.now() < end; ) midas.odb.set('/a', [1, 2]);
+      await midas.close();`);
+  });
+
+  test('finds alarm classes in each of several new experiments', async () => {
+    for (let i = 0; i < 2; i++) {
+      const { midas } = await stage(false);
+      expect(midas.alarms.classes()).toEqual(['Alarm', 'Warning']);
+      await midas.close();
+    }
+  });
+
+  test('reads a Latin-1 message', async () => {
+    const s = await stage(false);
+    await s.experiment.spawn('bash', ['-c', `odbedit -c "$(printf 'msg 20\\260C')"`]).exited;
+    s.midas.log.info('30 °C');
+    expect(s.log()).toMatch(/°C[^]*30 °C/);
   });
 
   test('gets the last value of a key whose hotlink was lost', async () => {
@@ -376,7 +400,11 @@ describeReal('when mserver is lost', () => {
     await child.exited;
     if (signal === 'SIGSTOP') process.kill(pid, 'SIGKILL');
     await expectExit(child, 1);
-    expect(child.output).toMatch(reason);
+    const [connected, ...rest] = child.output.trim().split('\n');
+    expect([connected, rest]).toEqual([
+      expect.stringMatching('connected'),
+      [expect.stringMatching(reason)],
+    ]);
   });
 
   test('pending calls fail, and the process can connect again', async () => {

@@ -1,7 +1,9 @@
-import { expect, test } from 'vitest';
+import { afterEach, expect, test } from 'vitest';
 import { thrown } from '../support/midas.js';
 
 export function alarmsContract(c) {
+  afterEach(() => c.midas.alarms.list().forEach(({ name }) => c.midas.alarms.reset(name)));
+
   const alarm = (name) => c.midas.alarms.list().find((entry) => entry.name === name);
 
   test('trigger, news within the check interval, reset, and trigger again', () => {
@@ -59,5 +61,22 @@ export function alarmsContract(c) {
       RangeError,
     );
     for (const name of ['Hot', 'Cold']) c.odb.delete(`/Alarms/Alarms/${name}`);
+  });
+
+  test('every new alarm reaches the log, whatever its class has just said', async () => {
+    const { alarms, log } = c.midas;
+    const said = (text) => log.recent(50).filter((message) => message.text.includes(text)).length;
+    alarms.defineClass('Shared', { messageInterval: 600 });
+    expect(c.odb.get('/Alarms/Classes/Shared/System message interval')).toBe(600);
+    for (const name of ['first', 'second', 'second']) {
+      alarms.trigger(name, `the ${name} fault`, { class: 'Shared' });
+    }
+    c.odb.set('/T/level', 9);
+    alarms.define('third', { condition: '/T/level > 5', message: 'level at %s', class: 'Shared' });
+    alarms.check();
+    await expect
+      .poll(() => ['the first fault', 'the second fault', 'Shared: level at'].map(said))
+      .toEqual([1, 1, 1]);
+    c.odb.delete('/Alarms/Alarms/third');
   });
 }

@@ -17,6 +17,19 @@ export function clientsContract(c) {
     expect(log.recent(2)).toMatchObject(expected);
   });
 
+  test('a burst of messages hangs nothing, and reaches its subscribers whole', async () => {
+    const { log, events } = c.midas;
+    const heard = [];
+    const idle = events.buffer('SYSMSG').receive();
+    const stop = log.subscribe(({ text }) => heard.push(text));
+    const texts = Array.from({ length: 2000 }, (_, i) => `burst ${i} `.padEnd(120, '.'));
+    for (const text of texts) log.debug(text);
+    await expect.poll(() => heard.at(-1)).toBe(texts.at(-1));
+    expect(heard).toEqual(texts);
+    stop();
+    await idle.return();
+  });
+
   test('a long message is split, not cut', () => {
     const text = 'é'.repeat(1200);
     c.midas.log.info(text);
@@ -26,6 +39,45 @@ export function clientsContract(c) {
         .map((message) => message.text)
         .join(''),
     ).toBe(text);
+  });
+
+  test('recent() reads up to a time, and locally any facility', async () => {
+    const { log, remote } = c.midas;
+    log.info('earlier');
+    log.info('noted', { facility: 'shift' });
+    const before = new Date(log.recent(1)[0].time.getTime() + 1000);
+    await expect.poll(Date.now).toBeGreaterThan(before.getTime());
+    log.info('later');
+    expect(log.recent(1, { before })).toMatchObject([{ text: 'earlier' }]);
+    expect(() => log.recent(1, { before: 5 })).toThrow(TypeError);
+    expect(() => log.recent(1, { facility: '../x' })).toThrow(RangeError);
+    const read = () => [log.recent(5, { facility: 'shift' }), log.facilities()];
+    if (remote) expect(read).toThrow(/mserver passes on only/);
+    else expect(read()).toMatchObject([[{ text: 'noted' }], ['midas', 'shift']]);
+  });
+
+  test("a call's timeout includes its wait behind an earlier one, and handlers never overlap", async () => {
+    const { rpc } = c.midas;
+    const release = gate();
+    const calls = [];
+    rpc.serve('slow', () => release);
+    rpc.serve('note', (args) => void calls.push(args));
+    const pending = [rpc.call('contract', 'slow'), rpc.call('contract', 'note', 'kept')];
+    await expect(rpc.call('contract', 'note', 'lost', { timeout: 50 })).rejects.toMatchObject({
+      code: 'RPC_TIMEOUT',
+    });
+    expect(calls).toEqual([]);
+    release.open();
+    await Promise.all(pending);
+    expect(calls).toEqual(['kept']);
+  });
+
+  test('a reply of megabytes arrives whole', async () => {
+    const text = 'abcdefg'.repeat(2e6);
+    c.midas.rpc.serve('big', () => text);
+    expect((await c.midas.rpc.call('contract', 'big', '', { maxReplyBytes: 2e7 })) === text).toBe(
+      true,
+    );
   });
 
   test('JRPC calls reach async handlers, one after another', async () => {

@@ -1,8 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { Refusal } from 'midas-daq';
 import { gate } from '../support/midas.js';
 
+const IDLE = { 'Transition in progress': 0, 'Requested transition': 0 };
+
 export function runsContract(c) {
+  const runinfo = () => c.midas.odb.get('/Runinfo');
+
   test('start, pause, resume and stop reach async handlers of this very process', async () => {
     const { runs } = c.midas;
     const calls = [];
@@ -81,6 +86,94 @@ export function runsContract(c) {
     undo();
     await runs.start();
     expect((await runs.stop()).deferred).toBe(false);
+  });
+
+  test('a deferred start keeps its run number, and is cancelled if preparing fails', async () => {
+    const { runs } = c.midas;
+    const started = [];
+    const ready = gate();
+    runs.on('start', (run) => started.push(run));
+    runs.defer('start', (run) => (run === 71 ? ready : Promise.reject(new Error('no beam'))));
+    expect(await runs.start(71)).toEqual({ run: 71, deferred: true });
+    expect([started, runs.state]).toEqual([[], 'stopped']);
+    ready.open();
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 3, 'Run number': 71 });
+    await expect.poll(() => runs.stop()).toMatchObject({ run: 71 });
+    await runs.start();
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 1 });
+    expect(started).toEqual([71]);
+    expect(c.midas.log.recent().map(({ text }) => text)).toContain(
+      'Preparing to start run 72 failed: no beam',
+    );
+  });
+
+  test.each([
+    ['stop', 1],
+    ['start', 1],
+    ['pause', 2],
+  ])('closing with a deferred %s leaves nothing stuck', async (name, State) => {
+    const { runs } = c.midas;
+    if (name !== 'start') await runs.start();
+    runs.defer(name, gate);
+    await runs[name]();
+    await c.midas.close();
+    c.midas = await c.experiment.connect();
+    expect(runinfo()).toMatchObject({ ...IDLE, State });
+  });
+
+  test('cancelling a deferred stop lets the next one through', async () => {
+    const { runs } = c.midas;
+    const [asked, ready] = [gate(), gate()];
+    const undo = runs.defer('stop', () => (asked.open(), ready));
+    await runs.start();
+    await runs.stop();
+    await asked;
+    c.odb.set('/Runinfo/Requested transition', 0);
+    undo();
+    ready.open();
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 3 });
+    expect((await runs.stop()).deferred).toBe(false);
+  });
+
+  test('a Refusal gives the caller its status', async () => {
+    c.midas.runs.on('start', () => Promise.reject(new Refusal('HV is off', 603)));
+    await expect(c.midas.runs.start()).rejects.toMatchObject({
+      code: 'FE_ERR_HW',
+      message: expect.stringContaining('HV is off'),
+    });
+    for (const status of [0, 1, 110, 415, 503, 504, 1.5]) {
+      expect(() => new Refusal('x', status)).toThrow(RangeError);
+    }
+  });
+
+  test('handlers and deferrals come and go under a watch on /System', async () => {
+    const { runs } = c.midas;
+    const calls = [];
+    c.odb.watch('/System', () => {});
+    for (const sequence of [300, 400, 300]) {
+      runs.on('stop', () => calls.push('removed'), { sequence: 200 })();
+      runs.defer('stop', gate)();
+      const remove = runs.on('stop', () => calls.push(sequence), { sequence });
+      await runs.start();
+      expect((await runs.stop()).deferred).toBe(false);
+      remove();
+    }
+    runs.defer('stop', () => calls.push('deferred'));
+    await runs.start();
+    await runs.stop();
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 1 });
+    expect(calls).toEqual([300, 400, 300, 'deferred']);
+    expect(c.midas.log.recent(30).filter(({ text }) => /no handler/.test(text))).toEqual([]);
+  });
+
+  test('a handler may call its own client, and start a run from a call', async () => {
+    const { runs, rpc } = c.midas;
+    const heard = [];
+    rpc.serve('inner', () => 'inner');
+    rpc.serve('start', async () => (await runs.start(5)).run);
+    runs.on('start', async () => heard.push(await rpc.call('contract', 'inner')));
+    expect(await rpc.call('contract', 'start')).toBe('5');
+    expect(heard).toEqual(['inner']);
   });
 
   test('close() during a transition refuses it', async () => {

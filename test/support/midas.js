@@ -32,11 +32,17 @@ export function scratchFolder() {
 export const LIBRARY = pathToFileURL(join(ROOT, 'dist/index.js')).href;
 let scripts = 0;
 
-/** Runs `body` as a module in a child process that has the library's exports in scope. */
-export function runScript(experiment, body, args = []) {
+/** Writes `body` as a module that has the library's exports in scope. */
+export function writeScript(experiment, body) {
   const file = join(experiment.directory, `script${scripts++}.mjs`);
   const imports = `import { connect, defineEquipment, key, runFrontend } from '${LIBRARY}';`;
   writeFileSync(file, `${imports}\n${body}`);
+  return file;
+}
+
+/** Runs such a module in a child process. */
+export function runScript(experiment, body, args = []) {
+  const file = writeScript(experiment, body);
   const env = experiment.host ? { MIDAS_SERVER_HOST: experiment.host } : {};
   return experiment.spawn(process.execPath, [file, ...args], env);
 }
