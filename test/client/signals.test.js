@@ -1,0 +1,101 @@
+// No catchable signal may end or suspend a client inside one of MIDAS's locks.
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { describeReal, expectExit, experimentForTest, untilOutput } from '../support/midas.js';
+import { CLIENT, stage } from '../support/stage.js';
+import { interrupt, stress } from '../support/stress.js';
+
+const CLEAN = { torn: 0, wrongEnds: [], damage: [] };
+const ROOMY = { odbSize: 4 * 1024 * 1024 };
+
+describeReal('a client that is signalled', () => {
+  test.each([
+    ['by the usual signals', { count: 20 }],
+    [
+      'by rare ones',
+      {
+        count: 7,
+        signals: ['SIGQUIT', 'SIGABRT', 'SIGSEGV', 'SIGBUS', 'SIGXCPU', 'SIGVTALRM', 'SIGPWR'],
+      },
+    ],
+    [
+      'after it has removed its handler',
+      {
+        count: 10,
+        signals: ['SIGINT'],
+        prologue: `const h = () => {}; process.on('SIGINT', h).off('SIGINT', h);`,
+      },
+    ],
+  ])('%s ends by that signal and tears nothing', async (_, options) => {
+    const experiment = await experimentForTest(ROOMY);
+    expect(await interrupt(experiment, { seed: 1, ...options })).toMatchObject(CLEAN);
+  });
+
+  test('by Ctrl-Z keeps nobody out of the ODB, and goes on afterwards', async () => {
+    const s = await stage(false);
+    // A stop signal is ignored in a process group without a parent in its session.
+    const shell = s.experiment.spawn('bash', [
+      '-c',
+      `set -m; "$@" & while kill -0 $!; do sleep 0.1; done`,
+      'bash',
+      process.execPath,
+      s.write(`${CLIENT} const big = new Float64Array(20_000); console.log('pid', process.pid);
+        for (let n = 0; ; n++) midas.odb.set('/Z', { n, big });`),
+    ]);
+    await untilOutput(shell, /pid \d+\n/);
+    const pid = Number(/pid (\d+)/.exec(shell.output)[1]);
+    try {
+      for (let i = 0, n = 0; i < 10; i++) {
+        await expect.poll(() => s.midas.odb.get('/Z/n')).toBeGreaterThan(n);
+        process.kill(pid, 'SIGTSTP');
+        await expect.poll(() => readFileSync(`/proc/${pid}/stat`, 'utf8')).toMatch(/\) T /);
+        n = s.midas.odb.get('/Z/n');
+        process.kill(pid, 'SIGCONT');
+      }
+    } finally {
+      process.kill(pid, 'SIGCONT');
+      process.kill(pid, 'SIGTERM');
+    }
+  });
+
+  test.each([
+    ["process.kill(process.pid, 'SIGTERM')", 'SIGTERM'],
+    ['process.abort()', 'SIGABRT'],
+    [
+      "process.once('SIGINT', (s) => process.kill(process.pid, s)).emit('SIGINT', 'SIGINT')",
+      'SIGINT',
+    ],
+  ])('by itself, with %s, goes no further', async (ending, signal) => {
+    const s = await stage(false);
+    const child = s.run(
+      `${CLIENT} midas.runs.on('stop', () => {}); ${ending}; console.log('survived');`,
+    );
+    await expectExit(child, signal);
+    expect(child.output).not.toContain('survived');
+  });
+
+  test("runs a handler added after connecting, and WebAssembly's traps still work", async () => {
+    const s = await stage(false);
+    // A module whose function loads from the address it is given, in a memory of one page.
+    const module =
+      '0061736d0100000001060160017f017f03020100050301000107050101660000' + '0a0901070020002802000b';
+    const child = await s.client(
+      'child',
+      `
+      process.on('SIGHUP', () => console.log('handled'));
+      const { instance } = await WebAssembly.instantiate(Buffer.from('${module}', 'hex'));
+      try { instance.exports.f(1e6); } catch (error) { console.log(error.name); }`,
+    );
+    child.kill('SIGHUP');
+    await untilOutput(child, /RuntimeError\nready\nhandled/);
+    expect(child.running).toBe(true);
+  });
+});
+
+describeReal('clients that end at random moments of runs', () => {
+  test('leave the ODB valid and every run file whole', { timeout: 180_000 }, async () => {
+    const result = await stress(await experimentForTest(ROOMY), { seconds: 10, seed: 1 });
+    expect(result).toMatchObject({ ...CLEAN, brokenFiles: [], deadBystanders: [] });
+    expect(result.signals + result.exceptions + result.closes).toBeGreaterThanOrEqual(5);
+  });
+});
