@@ -1,4 +1,4 @@
-// Settings/ReplyFormat and ReplyIgnore: a site's own reply format, without touching code.
+// Settings/ReplyFormat, ReplyIgnore and ReplyAccept: a site's own wording, without touching code.
 import { Script, createContext } from 'node:vm';
 
 export type Field = 'ch' | 'pin' | 'first' | 'last';
@@ -6,11 +6,27 @@ export type Fields = Partial<Record<Field, number>>;
 
 export interface ReplyFormat {
   readonly template?: (line: string) => Fields | undefined;
-  readonly ignore?: (line: string) => boolean;
+  readonly ignore?: Pattern;
+  readonly accept?: Pattern;
+}
+
+export interface Pattern {
+  (line: string): boolean;
+  readonly source: string;
 }
 
 const FIELDS = ['ch', 'pin', 'first', 'last', 'skip'];
 const SLOWEST_MATCH_MS = 250;
+// On the Arduino Mega and Due.
+const PIN_A0 = 54;
+const ANALOG_PINS = 16;
+
+/** `12`, `D12` or `A0` as a number; NaN for an analog pin that no board has. */
+export function pinNumber(name: string): number {
+  const number = Number(name.replace(/^[ad]/i, ''));
+  if (!/^a/i.test(name)) return number;
+  return number < ANALOG_PINS ? PIN_A0 + number : NaN;
+}
 
 export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 
@@ -18,7 +34,11 @@ export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[
 export function compileTemplate(template: string): ReplyFormat['template'] {
   if (template.trim() === '') return undefined;
   const refuse = (why: string) => new Error(`ReplyFormat "${template}" ${why}`);
-  const parts = template.trim().split(/\{(\w*)\}/);
+  // The log shows < as ‹, and a template may have been copied from there.
+  const parts = template
+    .trim()
+    .replaceAll('‹', '<')
+    .split(/\{(\w*)\}/);
   const seen = new Set<string>();
   const source = parts.map((part, i) => {
     if (i % 2 === 0) {
@@ -38,7 +58,7 @@ export function compileTemplate(template: string): ReplyFormat['template'] {
     if (field === 'skip') return '[\\w.+-]+(?![\\w.+-])';
     if (seen.has(field)) throw refuse(`has {${field}} twice`);
     seen.add(field);
-    return `(?<${field}>0x[0-9a-f]+|\\d+)(?!\\d)`;
+    return `(?<${field}>0x[0-9a-f]+|${field === 'pin' ? '[ad]?' : ''}\\d+)(?!\\d)`;
   });
   if (!seen.has('ch')) throw refuse('has no {ch}');
   const pattern = new RegExp(`^${source.join('')}$`, 'i');
@@ -46,35 +66,51 @@ export function compileTemplate(template: string): ReplyFormat['template'] {
     const groups = pattern.exec(line)?.groups;
     return (
       groups &&
-      Object.fromEntries(Object.entries(groups).map(([field, digits]) => [field, Number(digits)]))
+      Object.fromEntries(
+        Object.entries(groups).map(([field, digits]) => [field, pinNumber(digits)]),
+      )
     );
   };
 }
 
-/** A regular expression, in any letter case, for lines that carry no trip. */
-export function compileIgnore(source: string): ReplyFormat['ignore'] {
-  if (source.trim() === '') return undefined;
+/** A regular expression, in any letter case. */
+function compilePattern(setting: string, text: string): Pattern | undefined {
+  const source = text.trim();
+  if (source === '') return undefined;
   let pattern;
   try {
-    pattern = new RegExp(source.trim(), 'i');
+    pattern = new RegExp(source, 'i');
   } catch {
-    throw new Error(`ReplyIgnore "${source}" is not a regular expression`);
+    throw new Error(`${setting} "${text}" is not a regular expression`);
   }
   // A backtracking pattern could otherwise hang the frontend on one line.
   const context = createContext({ pattern, line: '' });
   const script = new Script('pattern.test(line)');
   let tooSlow = false;
-  const ignore = (line: string): boolean => {
+  const matches = (line: string): boolean => {
     context.line = line;
-    try {
-      return !tooSlow && script.runInContext(context, { timeout: SLOWEST_MATCH_MS }) === true;
-    } catch {
-      tooSlow = true;
-      return false;
+    // One overrun can be a busy machine's.
+    for (let tries = 0; tries < 2 && !tooSlow; tries++) {
+      try {
+        return script.runInContext(context, { timeout: SLOWEST_MATCH_MS }) === true;
+      } catch {
+        tooSlow = tries > 0;
+      }
     }
+    return false;
   };
-  if (ignore('0123456789')) {
+  return Object.assign(matches, { source });
+}
+
+/** For lines that carry no trip. */
+export function compileIgnore(source: string): Pattern | undefined {
+  const ignore = compilePattern('ReplyIgnore', source);
+  if (ignore?.('0123456789')) {
     throw new Error(`ReplyIgnore "${source}" would hide any line, and with it trips`);
   }
   return ignore;
 }
+
+/** For lines that confirm an order. */
+export const compileAccept = (source: string): Pattern | undefined =>
+  compilePattern('ReplyAccept', source);
