@@ -2,15 +2,27 @@ import { createInterface } from 'node:readline';
 import { parseArgs } from 'node:util';
 import { messageOf } from '../format/errors.js';
 import { CHANNELS, listTrips } from '../watchdog/channels.js';
+import { DIALECTS, isDialect, type DialectName } from '../watchdog/simulator/dialects.js';
 import { FAULTS, isFault } from '../watchdog/simulator/faults.js';
 import { Simulator } from '../watchdog/simulator/server.js';
-import { wholeNumber } from './flags.js';
+import { UsageError, wholeNumber } from './flags.js';
 
-const HELP = `Commands: trip <channel>... | trip all | reboot | drop | fault <name> [off] | status | help | quit
+const HELP = `Commands: trip <channel>... | trip all | reboot | drop | fault <name> [off] | dialect <name> | status | help | quit
 Faults:
 ${Object.entries(FAULTS)
   .map(([name, effect]) => `  ${name.padEnd(18)} ${effect}`)
+  .join('\n')}
+Dialects:
+${Object.entries(DIALECTS)
+  .map(([name, { about }]) => `  ${name.padEnd(18)} ${about}`)
   .join('\n')}`;
+
+function dialectNamed(name = ''): DialectName {
+  if (isDialect(name)) return name;
+  throw new UsageError(
+    `there is no dialect "${name}"; there are ${Object.keys(DIALECTS).join(', ')}`,
+  );
+}
 
 async function obey(simulator: Simulator, [command, ...words]: string[]): Promise<string> {
   const { device } = simulator;
@@ -39,6 +51,9 @@ async function obey(simulator: Simulator, [command, ...words]: string[]): Promis
       await simulator.setFault(name, state === 'on');
       return `fault ${name} ${state}`;
     }
+    case 'dialect':
+      device.dialect = dialectNamed(words[0]);
+      return `dialect ${device.dialect}`;
     case 'status':
       return `${device.armed ? 'armed' : 'disarmed'}, mask ${device.mask}, trips: ${listTrips([...device.trips.values()]) || 'none'}, faults: ${[...simulator.faults].join(' ') || 'none'}`;
     case 'help':
@@ -54,10 +69,12 @@ export async function simulate(args: string[]): Promise<number> {
     options: {
       port: { type: 'string', default: '5000' },
       host: { type: 'string', default: '127.0.0.1' },
+      dialect: { type: 'string', default: 'plain' },
     },
   });
   const simulator = await Simulator.start({
     host: values.host,
+    dialect: dialectNamed(values.dialect),
     port: wholeNumber(values.port, '--port', 0, 65535),
   });
   console.log(

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { memoryExperiment } from 'midas-daq/testing';
 import { watchdogFrontend } from '../../dist/watchdog/frontend.js';
+import { DIALECTS } from '../../dist/watchdog/simulator/dialects.js';
 import { Simulator } from '../../dist/watchdog/simulator/server.js';
 import { ROOT, SANITIZED, experimentForTest } from './midas.js';
 
@@ -21,10 +22,12 @@ export async function simulatorForTest(options) {
 }
 
 /** A test must never reach the default host, so the address is always written first. */
-function prepare(odb, { port }, { settings, period = 20 }) {
+function prepare(odb, simulator, { settings, period = 20, dialect = 'plain' }) {
+  const { port, device } = simulator;
+  device.dialect = dialect;
   odb.set(`${EQ}/Settings`, { Host: '127.0.0.1', Port: String(port) });
   odb.set(`${EQ}/Settings/Armed`, 1, { type: 'int32' });
-  for (const [name, value] of Object.entries(settings ?? {})) {
+  for (const [name, value] of Object.entries({ ...DIALECTS[dialect].settings, ...settings })) {
     odb.set(
       `${EQ}/Settings/${name}`,
       value,

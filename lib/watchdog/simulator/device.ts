@@ -1,9 +1,11 @@
 // The simulated Arduino's state and commands, apart from its network.
 import { CHANNELS, maskBit, parseMask, type Trip } from '../channels.js';
+import { DIALECTS, type Dialect, type DialectName } from './dialects.js';
 
 const ALL_MONITORED = '0xFFFFFFFFFFFFFFFF';
 
 export class SimulatedDevice {
+  dialect: DialectName = 'plain';
   armed = false;
   mask = ALL_MONITORED;
   readonly trips = new Map<number, Trip>();
@@ -33,6 +35,8 @@ export class SimulatedDevice {
 
   /** The reply's lines, without END. */
   execute(command: string): string[] {
+    const dialect: Dialect = DIALECTS[this.dialect];
+    const echo = dialect.echoes ? [command] : [];
     if (command === 'ARM' || command === 'DISARM') {
       this.armed = command === 'ARM';
     } else if (command === 'CLEAR') {
@@ -40,16 +44,12 @@ export class SimulatedDevice {
     } else if (command.startsWith('MASK ') && parseMask(command.slice(5))) {
       this.mask = command.slice(5);
     } else if (command === 'TRIGGERED') {
-      return [...this.trips.values()]
-        .sort((a, b) => a.channel - b.channel)
-        .map(
-          ({ channel, pin, firstMs, lastMs }) =>
-            `CH${channel} PIN${pin} FIRST=${firstMs} LAST=${lastMs}`,
-        );
+      const trips = [...this.trips.values()].sort((a, b) => a.channel - b.channel);
+      return [...echo, ...dialect.report(trips)];
     } else {
-      return ['ERR unknown command'];
+      return [...echo, 'ERR unknown command'];
     }
-    return [`OK ${command}`];
+    return [...echo, dialect.yes(command)];
   }
 
   #clock(): number {

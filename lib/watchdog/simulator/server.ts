@@ -5,6 +5,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { deafen } from './deaf-port.js';
 import { SimulatedDevice } from './device.js';
+import { DIALECTS, type Dialect, type DialectName } from './dialects.js';
 import type { Fault } from './faults.js';
 
 const GREETING = 'HAICU watchdog simulator';
@@ -26,8 +27,13 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
     super();
   }
 
-  static async start({ host = '127.0.0.1', port = 0 } = {}): Promise<Simulator> {
+  static async start({
+    host = '127.0.0.1',
+    port = 0,
+    dialect = 'plain',
+  }: { host?: string; port?: number; dialect?: DialectName } = {}): Promise<Simulator> {
     const simulator = new Simulator(host, port);
+    simulator.device.dialect = dialect;
     await simulator.#listen();
     return simulator;
   }
@@ -117,15 +123,28 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
       }
       return;
     }
-    const refused = faults.has(`err-${command.split(' ')[0]?.toLowerCase()}` as Fault);
-    let lines = refused ? ['ERR simulated refusal'] : this.device.execute(command);
-    if (faults.has('terse')) lines = lines.filter((line) => !line.startsWith('OK'));
+    let lines = this.#reply(command);
     if (faults.has('noise') && command === 'TRIGGERED') {
       lines = ['C\x07#3 P~N1\xff2', ...lines.slice(1)];
     }
     if (!faults.has('cut')) lines = [...lines, 'END'];
     if (faults.has('late')) await setTimeout(this.lateMs, undefined, { ref: false });
-    await this.#write(socket, lines.map((line) => `${line}\r\n`).join(''));
+    const { prompt = '' }: Dialect = DIALECTS[this.device.dialect];
+    await this.#write(socket, lines.map((line) => `${line}\r\n`).join('') + prompt);
+  }
+
+  #reply(command: string): string[] {
+    const { faults, device } = this;
+    const isOrder = command !== 'TRIGGERED';
+    if (faults.has(`err-${command.split(' ')[0]?.toLowerCase()}` as Fault)) {
+      return ['ERR simulated refusal'];
+    }
+    if (faults.has('busy')) return ['BUSY'];
+    if (faults.has('vague') && !isOrder) return ['OK 3 9'];
+    if (faults.has('contrary') && command === 'ARM') return ['ARMED=0'];
+    const lines = device.execute(command);
+    if (isOrder && faults.has('mumble')) return ['Roger that'];
+    return isOrder && faults.has('terse') ? [] : lines;
   }
 
   async #write(socket: Socket, text: string): Promise<void> {
