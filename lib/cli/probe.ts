@@ -1,25 +1,20 @@
 // First contact with a real device: what it says to TRIGGERED, and what we make of that.
 import { parseArgs } from 'node:util';
 import { LineError } from '../index.js';
+import { distinct, ignoreFor, templateFor } from '../watchdog/advice.js';
 import { label } from '../watchdog/channels.js';
 import { DeviceLink } from '../watchdog/link.js';
-import { TRIGGERED, readTrips, understand, type Meaning } from '../watchdog/protocol.js';
-import {
-  compileIgnore,
-  compileTemplate,
-  escapeRegExp,
-  type ReplyFormat,
-} from '../watchdog/reply-format.js';
+import { TRIGGERED, quote, readTrips, understand, type Meaning } from '../watchdog/protocol.js';
+import { compileIgnore, compileTemplate, type ReplyFormat } from '../watchdog/reply-format.js';
 import { parseAddress } from '../watchdog/settings.js';
 import { UsageError, wholeNumber } from './flags.js';
 
 const PLAIN = {
   blank: 'blank',
   echo: 'echo of the command',
-  ok: 'acknowledgement',
+  ok: 'acknowledgement or heading',
   refusal: 'REFUSAL',
   ignored: 'ignored by ReplyIgnore',
-  foreign: 'ignored: it has no digit',
 };
 
 /** Control characters must not reach the terminal. */
@@ -29,20 +24,26 @@ const shellWord = (text: string) => `'${visible(text).replaceAll("'", `'\\''`)}'
 
 function explain(meaning: Meaning): string {
   if (meaning.kind === 'trip') {
-    return `trip: ${label(meaning.trip)}, first ${meaning.trip.firstMs} ms, last ${meaning.trip.lastMs} ms`;
+    const { trip, timed } = meaning;
+    return `trip: ${label(trip)}, ${timed ? `first ${trip.firstMs} ms, last ${trip.lastMs} ms` : 'no time'}`;
   }
   if (meaning.kind === 'count') return `count of trips: ${meaning.count}`;
   return meaning.kind === 'unclear' ? `NOT UNDERSTOOD: ${meaning.why}` : PLAIN[meaning.kind];
 }
 
-function suggest(line: string): string[] {
-  const fields = ['{ch}', '{pin}', '{first}', '{last}'];
-  const template = line.trim().replace(/0x[0-9a-f]+|\d+/gi, () => fields.shift() ?? '{skip}');
-  const pattern = `^${line.trim().split(/\d+/).map(escapeRegExp).join('\\d+')}$`;
+function suggest(line: string, format: ReplyFormat): string {
+  const option = (setting: string, flag: string, value: string) =>
+    `set Settings/${setting} to\n    ${visible(value)}\n  or try it here with --${flag} ${shellWord(value)}`;
+  const template = templateFor(line);
   return [
-    `If that is a trip, put the fields in their true order and try ReplyFormat:\n  --reply-format ${shellWord(template)}`,
-    `If it never reports a trip, try ReplyIgnore:\n  --reply-ignore ${shellWord(pattern)}`,
-  ];
+    `For ${quote(line)}:`,
+    ...(template
+      ? [
+          `  If it is a trip, check the order of the fields and ${option('ReplyFormat', 'reply-format', template)}`,
+        ]
+      : []),
+    `  If it never means a trip or a failure, ${option('ReplyIgnore', 'reply-ignore', ignoreFor([line], format))}`,
+  ].join('\n');
 }
 
 function printLines(lines: readonly string[], format: ReplyFormat): void {
@@ -88,7 +89,7 @@ export async function probe(args: string[]): Promise<number> {
     link.close();
   }
   printLines(lines, format);
-  const { trips, problem } = readTrips(lines, format);
+  const { trips, problem, unclear } = readTrips(lines, format);
   console.log('  END\n');
   if (!problem) {
     console.log(
@@ -99,7 +100,6 @@ export async function probe(args: string[]): Promise<number> {
     return 0;
   }
   console.log(`The frontend would show: ERROR: ${problem}`);
-  const unclear = lines.find((line) => understand(line, format).kind === 'unclear');
-  if (unclear) console.log(`\n${suggest(unclear).join('\n')}`);
+  for (const line of distinct(unclear)) console.log(`\n${suggest(line, format)}`);
   return 1;
 }

@@ -31,8 +31,14 @@ export function parseMask(text: string): { low: number; high: number } | undefin
 export const maskBit = (mask: string, channel: number): boolean =>
   ((BigInt(mask) >> BigInt(channel)) & 1n) === 1n;
 
-export const label = ({ channel, pin }: Trip): string =>
+export const label = ({ channel, pin }: Pick<Trip, 'channel' | 'pin'>): string =>
   pin < 0 ? `CH${channel}` : `CH${channel} PIN${pin}`;
+
+/** The channels and pins in a list of labels. */
+export const parseLabels = (text: string): Pick<Trip, 'channel' | 'pin'>[] =>
+  [...text.matchAll(/CH(\d+)(?: PIN(\d+))?/g)]
+    .map(([, channel, pin = -1]) => ({ channel: Number(channel), pin: Number(pin) }))
+    .filter(({ channel }) => channel < CHANNELS);
 
 export const listTrips = (trips: readonly Trip[]): string =>
   trips
@@ -79,4 +85,10 @@ export function firstOut(trips: readonly Trip[]): Trip | undefined {
     Math.max(...trips.map(({ firstMs }) => (firstMs - from.firstMs + CLOCK_RANGE) % CLOCK_RANGE)),
   );
   return trips[spans.indexOf(Math.min(...spans))];
+}
+
+export function inTimeOrder(trips: readonly Trip[]): Trip[] {
+  const origin = firstOut(trips)?.firstMs ?? 0;
+  const delay = ({ firstMs }: Trip) => (firstMs - origin) >>> 0;
+  return trips.toSorted((a, b) => delay(a) - delay(b));
 }

@@ -3,13 +3,12 @@
 // Replies carry no tag. If a greeting that ends in END passes for the first reply, every later reply
 // answers the command before, and ARM's empty reply would read as "no trip". So wherever that may
 // have happened, the link listens on: if another END follows, that was the real reply.
-import { setTimeout } from 'node:timers/promises';
 import { LineClient, LineError } from '../index.js';
-import { isEnd, mayBeGreeting } from './protocol.js';
+import { isAnswer, isEnd, mayBeGreeting } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
+import { isBlank, isGreeting, unprompted } from './wording/words.js';
 
 const QUIET_MS = 30;
-const LOOK_EVERY_MS = 5;
 
 export interface Address {
   readonly host: string;
@@ -22,11 +21,15 @@ export class DeviceLink {
   #client!: LineClient;
   #ended: LineError | undefined;
   #inStep = false;
-  #greeting: string | undefined;
+  /** The lines with which the device greeted on this connection. */
+  readonly #greeting = new Set<string>();
   #spoken = false;
   /** Unrequested lines since the last END, and the last block of them that an END closed. */
   #stray: string[] = [];
   #extraReply: string[] | undefined;
+  /** The last unrequested text, and what it was when the present reply began. */
+  #fragment = '';
+  #lead: string | undefined;
 
   private constructor(public timeout: number) {}
 
@@ -34,9 +37,11 @@ export class DeviceLink {
     const link = new DeviceLink(timeout);
     const onUnsolicited = (line: string) => link.#onUnsolicited(line);
     const terminator = (line: string) => {
+      link.#lead ??= link.#fragment;
+      const end = isEnd(link.#mended(line));
       // Whatever came before a reply's end cannot be a later reply.
-      if (isEnd(line)) link.#forgetStray();
-      return isEnd(line);
+      if (end) link.#forgetStray();
+      return end;
     };
     link.#client = await LineClient.connect({
       ...address,
@@ -55,16 +60,21 @@ export class DeviceLink {
     return this.#client.closed;
   }
 
-  /** The reply's lines. With `careful` saying so of them, they are checked like the first reply. */
+  /**
+   * The reply's lines, without the greeting. With `careful` saying so of them, they are checked like
+   * the first reply.
+   */
   async command(
     command: string,
     format?: ReplyFormat,
     careful?: (lines: string[]) => boolean,
   ): Promise<string[]> {
     if (this.#ended) throw this.#ended;
+    this.#lead = undefined;
     const inDoubt = !this.#inStep || this.disturbed;
     let lines = await this.#client.request(command, { timeout: this.timeout });
-    if (this.#inStep && lines.some((line) => line.trim() === this.#greeting)) this.disturbed = true;
+    lines = lines.map((line, i) => (i === 0 ? this.#mended(line) : line));
+    if (this.#inStep && lines.some((line) => this.#greets(line))) this.disturbed = true;
     if (inDoubt || this.disturbed || careful?.(lines)) {
       const deadline = performance.now() + 2 * this.timeout;
       for (;;) {
@@ -72,18 +82,35 @@ export class DeviceLink {
         const extra = await this.#listen(greeting ? this.timeout : QUIET_MS);
         if (!extra) break;
         // The greeting can also come second, and must not replace a refusal or a trip.
-        lines = greeting ? extra : [...lines, ...extra];
+        const replaced = greeting && !extra.some(isGreeting);
+        if (replaced && !this.#inStep) this.#learnGreeting(lines.filter(isGreeting));
+        lines = replaced ? extra : [...lines, ...extra];
         if (performance.now() > deadline) {
           throw new LineError('TOO_LONG', `the device keeps sending after its reply to ${command}`);
         }
       }
     }
+    if (!this.#inStep) this.#learnGreeting(lines.filter(isGreeting));
     this.#inStep = true;
-    return lines;
+    return lines.filter((line) => !this.#greets(line));
   }
 
   close(): void {
     this.#client.close();
+  }
+
+  /** On a slow line, a command can go out in the middle of the prompt, whose rest opens the reply. */
+  #mended(line: string): string {
+    const whole = `${this.#lead}${line}`;
+    return unprompted(whole).length < unprompted(line).length ? whole : line;
+  }
+
+  #greets(line: string): boolean {
+    return this.#greeting.has(line.trim());
+  }
+
+  #learnGreeting(lines: readonly string[]): void {
+    for (const line of lines) this.#greeting.add(line.trim());
   }
 
   #forgetStray(): void {
@@ -94,16 +121,18 @@ export class DeviceLink {
 
   #onUnsolicited(line: string): void {
     const text = line.trim();
+    this.#fragment = line;
     if (isEnd(text)) {
       this.#extraReply = this.#stray;
       this.#stray = [];
       this.disturbed ||= this.#inStep;
-    } else if (text !== '') {
+    } else if (!isBlank(text)) {
       this.#stray.push(line);
-      if (!this.#spoken) this.#greeting ??= text;
+      // A reply left over from another connection is no greeting, and must count when it comes again.
+      if (!this.#spoken) this.#learnGreeting(isAnswer(text) ? [] : [text]);
       // What also follows the first reply is a prompt, not a greeting.
-      else if (text === this.#greeting && !this.#inStep) this.#greeting = undefined;
-      else this.disturbed ||= text === this.#greeting;
+      else if (!this.#inStep) this.#greeting.delete(text);
+      else this.disturbed ||= this.#greets(text);
     }
   }
 
@@ -111,8 +140,7 @@ export class DeviceLink {
   async #listen(ms: number): Promise<string[] | undefined> {
     const deadline = performance.now() + ms;
     while (!this.#extraReply && performance.now() < deadline) {
-      await setTimeout(LOOK_EVERY_MS);
-      if (this.#ended) throw this.#ended;
+      await this.#client.nextLine({ timeout: Math.ceil(deadline - performance.now()) || 1 });
     }
     const extra = this.#extraReply;
     this.#extraReply = undefined;

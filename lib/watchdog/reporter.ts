@@ -1,112 +1,157 @@
-// Everything that operators see: Variables, Readback, the status line, messages and alarms.
+// Everything that operators see: Variables, Readback, the status line, messages, alarms, the journal.
 import { isDeepStrictEqual } from 'node:util';
-import { WatchdogAlarm } from './alarms.js';
-import { fromArrays, label, listTrips, toArrays, type Trip } from './channels.js';
-import { quote, type Reading } from './protocol.js';
-import type { WatchdogEquipment } from './settings.js';
+import type { Values } from '../index.js';
+import { Annunciator, PATIENCE_MS, isGuarded } from './annunciator.js';
+import {
+  fromArrays,
+  inTimeOrder,
+  label,
+  listTrips,
+  parseLabels,
+  toArrays,
+  type Trip,
+} from './channels.js';
+import { FaultFilter, plainFault } from './faults.js';
+import { Journal } from './journal/index.js';
+import type { Reading } from './protocol.js';
+import type { READBACK, Request, VARIABLES, WatchdogEquipment } from './settings.js';
+import { stateName, statusLine, statusOf, withName, type DeviceView } from './status.js';
 import { Trips } from './trips.js';
 
-const LINK_ALARM_AFTER_MS = 5000;
-const MOST_FOREIGN_LINES = 100;
 const LONGEST_HISTORY_WAIT_S = 5;
+const OVERDUE = plainFault('link', `no reply understood for ${PATIENCE_MS / 1000} s`);
 
-export interface DeviceView {
-  readonly phase: 'connecting' | 'connected' | 'polled' | 'disabled' | 'stopped';
-  /** What the device has acknowledged on this connection. */
-  readonly armed?: boolean | undefined;
-  readonly mask?: string | undefined;
-  readonly fault?: string | undefined;
-  /** The fault keeps us from knowing the trips. */
-  readonly blind?: boolean;
-}
-
-const stateName = (armed: boolean | undefined) =>
-  armed === undefined ? '' : armed ? 'ARMED' : 'DISARMED';
-
-function statusOf({ phase, armed, fault }: DeviceView): string {
-  if (phase === 'stopped') return 'Stopped';
-  if (phase === 'disabled') return 'ERROR: not polling, because Common/Enabled is off';
-  if (fault) return `ERROR: ${fault}`;
-  if (phase === 'connecting') return 'ERROR: not connected yet';
-  // ARMED beside empty Variables reads as "no trip", so it waits for a poll.
-  return (phase === 'polled' && stateName(armed)) || 'Connected';
-}
+type Keys = Values<{ Variables: typeof VARIABLES; Readback: typeof READBACK }>;
 
 export class Reporter {
   readonly trips: Trips;
-  names: readonly string[] = [];
-  alarmClass = '';
-  #view: DeviceView = { phase: 'connecting' };
+  /** The address that this copy holds. */
+  address = '';
+  /** When the device was first asked for a reply that has not been understood yet. */
+  waitingSince: number | undefined;
+  #latest: DeviceView = { phase: 'connecting' };
   #lastPoll: number;
-  #polled = false;
-  #tripCount = 0;
-  #blindSince: number | undefined;
-  #logged: { fault?: string; armed?: boolean; mask?: string } = {};
+  #loggedState = '';
   #lastFailure = '';
-  readonly #foreign = new Set<string>();
-  readonly #tripAlarm: WatchdogAlarm;
-  readonly #linkAlarm: WatchdogAlarm;
+  readonly #faults = new FaultFilter();
+  readonly #alarms: Annunciator;
+  readonly #journal: Journal;
 
-  constructor(private readonly equipment: WatchdogEquipment) {
-    const { FirstOut, LastPoll } = equipment.readback.refresh().values;
+  constructor(
+    private readonly equipment: WatchdogEquipment,
+    public request: Request,
+  ) {
+    const { FirstOut, LastPoll, LastTrip, Unacknowledged } = equipment.readback.refresh().values;
     const known = fromArrays(equipment.variables.refresh().values);
-    const wasFirst = (trip: Trip) => Number(label(trip) === FirstOut);
-    this.trips = new Trips(known.sort((a, b) => wasFirst(b) - wasFirst(a)));
+    const first = known.find((trip) => label(trip) === FirstOut);
+    // An older frontend kept no account of what was acknowledged.
+    this.trips = new Trips(
+      known,
+      first,
+      LastTrip ? parseLabels(Unacknowledged) : inTimeOrder(known),
+    );
     this.#lastPoll = LastPoll;
-    this.#tripAlarm = new WatchdogAlarm(equipment.midas, `${equipment.name} trip`);
-    this.#linkAlarm = new WatchdogAlarm(equipment.midas, `${equipment.name} link`);
+    this.#alarms = new Annunciator(equipment, this.trips, LastTrip);
+    if (!LastTrip && known.length > 0) this.#alarms.noteTrip();
+    this.#journal = new Journal(equipment);
   }
 
   log(level: 'info' | 'error', text: string): void {
     this.equipment.midas.log[level](`${this.equipment.name}: ${text}`);
   }
 
-  /** Takes in a reply to TRIGGERED. `show` publishes it. True if trips have vanished. */
-  record({ trips, problem, foreign }: Reading): boolean {
-    const { added, vanished } = this.trips.update(trips, !problem, performance.now());
-    if (!problem) this.#lastPoll = Math.floor(Date.now() / 1000);
-    this.#polled ||= !problem;
-    this.#tripCount += added.length;
-    if (vanished.length > 0) {
-      this.log(
-        'error',
-        `the device has forgotten trips without a Clear from here; did it reboot? They were: ${this.describe(vanished)}`,
-      );
-    }
-    for (const trip of added) this.log('error', `trip on ${this.describe([trip])}`);
-    for (const line of foreign.map(quote)) {
-      if (this.#foreign.has(line) || this.#foreign.size >= MOST_FOREIGN_LINES) continue;
-      this.#foreign.add(line);
-      this.log('info', `ignoring the device's line ${line}`);
-    }
+  /** Takes in a reply to TRIGGERED, which `show` then publishes. True if trips have vanished. */
+  record(reading: Reading, clear: 'certain' | 'possible' | undefined, askedAt: number): boolean {
+    const { trips } = this;
+    const isNew = ({ channel, firstMs }: Trip) =>
+      !trips.live.some((trip) => trip.channel === channel && trip.firstMs === firstMs);
+    if (reading.trips.some(isNew)) this.#attempt(() => this.#followReset(true));
+    const { added, vanished } = trips.update(reading, clear, performance.now());
+    if (!reading.problem) this.#lastPoll = Math.floor(Date.now() / 1000);
+    if (added.length > 0) this.#alarms.noteTrip();
+    const told = this.#journal.record({
+      trips: trips.live,
+      firstOut: trips.firstOut,
+      understood: !reading.problem,
+      askedAt,
+      cleared: clear !== undefined,
+      names: this.request.names,
+    });
+    this.#attempt(() => {
+      if (vanished.length > 0) {
+        this.log(
+          'error',
+          `the device has forgotten trips without a Clear from here; did it reboot? They were: ${this.describe(vanished)}`,
+        );
+      }
+      // Without times, the journal cannot tell a trip just after a Clear from the one before it.
+      const untold = added.filter((trip) => !told.some((line) => line.includes(`${label(trip)} `)));
+      for (const line of told) this.log('error', line);
+      for (const trip of untold) this.log('error', `trip on ${this.describe([trip])}`);
+    });
     return vanished.length > 0;
+  }
+
+  /** The device has done a Clear that a person asked for when `count` trips had been published. */
+  acknowledgeByClear(count: number): void {
+    this.#acknowledge('Clear', count);
+    this.#alarms.noteClear();
   }
 
   describe(trips: readonly Trip[]): string {
     return trips
-      .map((trip) => `${this.#named(trip, label(trip))} at ${trip.firstMs} ms`)
+      .map(
+        (trip) =>
+          `${withName(label(trip), trip.channel, this.request.names)} at ${trip.firstMs} ms`,
+      )
       .join('; ');
   }
 
-  show(view: DeviceView): void {
-    this.#view = view;
-    if (view.blind) this.#blindSince ??= performance.now();
-    else if (view.phase === 'polled' || view.phase === 'disabled') this.#blindSince = undefined;
-    this.#attempt(() => this.#publish());
-    this.#attempt(() => this.#logChanges());
-    this.#attempt(() => this.#updateAlarms());
+  show(view: DeviceView = this.#latest): void {
+    this.#latest = view;
+    this.#report(() => this.#publish(this.#keys()));
   }
 
   /** Twice a second: undoes foreign writes, such as a loaded ODB's, and lets time pass. */
   maintain(): void {
-    this.#attempt(() => {
+    this.#report(() => {
       const { variables, readback } = this.equipment;
       const found = { Variables: variables.refresh().values, Readback: readback.refresh().values };
-      if (!isDeepStrictEqual(found, this.#keys()) || this.trips.anySince(this.#historyHorizon())) {
-        this.#publish();
-      }
+      const keys = this.#keys();
+      const young = this.trips.anySince(this.#historyHorizon());
+      if (young || !isDeepStrictEqual(found, keys)) this.#publish(keys);
+      else this.#showStatus(keys.Readback.Status);
     });
-    this.#attempt(() => this.#updateAlarms());
+  }
+
+  /** However long the timeout, nothing stays green while its reply is overdue. */
+  get #view(): DeviceView {
+    const view = this.#latest;
+    const overdue = performance.now() - (this.waitingSince ?? Infinity) >= PATIENCE_MS;
+    if (!overdue || (!view.sighted && view.faults?.length)) return view;
+    return { ...view, sighted: false, faults: [OVERDUE] };
+  }
+
+  #report(publish: () => void): void {
+    const running = this.#latest.phase !== 'stopped';
+    this.#attempt(() => this.#followReset(false));
+    this.#attempt(publish);
+    this.#attempt(() => this.#logChanges());
+    const { sighted = false, armed = false } = this.#view;
+    this.#journal.watch({ sighted, guarding: sighted && armed });
+    if (!running) return;
+    this.#attempt(() => this.#alarms.updateTrip(this.request));
+    this.#attempt(() => this.#alarms.updateWatch(this.#view, this.request, this.waitingSince));
+  }
+
+  #followReset(atOnce: boolean): void {
+    if (this.#alarms.sawReset(atOnce)) this.#acknowledge('alarm reset');
+  }
+
+  #acknowledge(by: 'Clear' | 'alarm reset', count?: number): void {
+    this.trips.acknowledge(count);
+    const left = this.trips.unacknowledged.map(({ channel }) => channel);
+    this.#journal.acknowledge(by, left);
   }
 
   /**
@@ -121,91 +166,63 @@ export class Reporter {
     return matters && this.equipment.midas.clients.exists('Logger') ? horizon : Infinity;
   }
 
-  #keys() {
-    const first = this.trips.firstOut;
+  #keys(): Keys {
+    const view = this.#view;
+    const { firstOut, live, unacknowledged } = this.trips;
     return {
       Variables: toArrays(this.trips.withRecent(this.#historyHorizon())),
       Readback: {
-        Status: statusOf(this.#view),
-        TriggeredPins: listTrips(this.trips.live),
-        FirstOut: first ? label(first) : '',
+        Status: statusOf(view),
+        TriggeredPins: listTrips(live),
+        FirstOut: firstOut ? label(firstOut) : '',
         LastPoll: this.#lastPoll,
-        AckState: stateName(this.#view.armed),
-        AckMask: this.#view.mask ?? '',
+        AckState: stateName(view.armed),
+        AckMask: view.mask ?? '',
+        Unacknowledged: unacknowledged.map(label).join('; '),
+        LastTrip: this.#alarms.lastTrip,
+        Unconfirmed: view.unconfirmed?.join(' ') ?? '',
+        Guarded: isGuarded(view, this.request),
+        Blind: !view.sighted,
+        Address: view.phase === 'stopped' ? '' : this.address,
       },
     };
   }
 
-  #publish(): void {
-    const keys = this.#keys();
-    const status = keys.Readback.Status;
-    const trips = this.#tripSummary();
-    const color =
-      trips || status.startsWith('ERROR') ? 'red' : status === 'ARMED' ? 'green' : 'yellow';
-    const known = status === 'ARMED' || status === 'DISARMED';
+  #publish({ Variables, Readback }: Keys): void {
+    const { equipment } = this;
     try {
-      this.equipment.publish(keys);
+      // mlogger records every write, and would record "not tripped" for a time when nobody knew.
+      const stands =
+        Readback.Blind &&
+        isDeepStrictEqual(fromArrays(equipment.variables.refresh().values), fromArrays(Variables));
+      equipment.publish(stands ? { Readback } : { Variables, Readback });
     } catch (error) {
       // Readback may be stuck on an old ARMED; say otherwise wherever that is still possible.
-      this.equipment.setStatus(`ERROR: cannot publish: ${(error as Error).message}`, 'red');
-      this.equipment.readback.write({ Status: 'ERROR: cannot write the ODB' });
+      equipment.setStatus(`ERROR: cannot publish: ${(error as Error).message}`, 'red');
+      equipment.readback.write({ Status: 'ERROR: cannot write the ODB', Guarded: false });
       throw error;
     }
+    this.#showStatus(Readback.Status);
+  }
+
+  #showStatus(status: string): void {
+    const { names, nothingWatched } = this.request;
+    const allMasked = this.#latest.mask === nothingWatched;
     this.equipment.setStatus(
-      trips ? `${trips}; ${status}` : known ? `${status}, no trip` : status,
-      color,
+      ...statusLine(status, this.trips, { names, allMasked, strayAlarm: this.#alarms.stray }),
     );
-  }
-
-  #tripSummary(): string | undefined {
-    const first = this.trips.firstOut;
-    return (
-      first &&
-      `${this.trips.live.length} tripped, first ${this.#named(first, `CH${first.channel}`)}`
-    );
-  }
-
-  #named({ channel }: Trip, text: string): string {
-    const name = this.names[channel]?.trim();
-    return name ? `${text} (${name})` : text;
   }
 
   #logChanges(): void {
-    const { phase, fault, armed, mask } = this.#view;
-    const logged = this.#logged;
-    if (fault && !logged.fault) this.log('error', fault);
-    logged.fault ??= fault;
-    if (phase !== 'polled') return;
-    if (!fault && logged.fault) {
-      this.log('info', `recovered: the device is ${stateName(armed)} with mask ${mask}`);
-      this.#logged = { armed, mask };
-    } else if (
-      armed !== undefined &&
-      mask !== undefined &&
-      (armed !== logged.armed || mask !== logged.mask)
-    ) {
-      this.log('info', `the device is ${stateName(armed)} with mask ${mask}`);
-      this.#logged = { ...logged, armed, mask };
-    }
-  }
-
-  #updateAlarms(): void {
-    if (this.#view.phase === 'stopped') return;
-    const trips = this.#tripSummary();
-    // Until the device has answered, an alarm from before this start stays as it is.
-    if (trips || this.#polled || !this.alarmClass) {
-      this.#tripAlarm.set(trips && `Watchdog: ${trips}`, this.#tripCount, this.alarmClass);
-    }
-    const since = this.#blindSince;
-    if (since !== undefined && performance.now() - since >= LINK_ALARM_AFTER_MS) {
-      this.#linkAlarm.set(
-        `Watchdog link down: ${this.#view.fault ?? 'not connected'}`,
-        since,
-        this.alarmClass,
-      );
-    } else if (since === undefined && (this.#polled || this.#view.phase === 'disabled')) {
-      this.#linkAlarm.set(undefined, 0, this.alarmClass);
-    }
+    const { faults = [], sighted = false, armed, mask } = this.#view;
+    const settled = sighted && armed !== undefined && mask !== undefined;
+    const recovered = settled && faults.length === 0 && this.#faults.any;
+    const complete = settled || (sighted && faults.length > 0);
+    for (const text of this.#faults.news(faults, complete)) this.log('error', text);
+    const state = `the device is ${stateName(armed)} with mask ${mask}`;
+    if (!recovered && (!settled || state === this.#loggedState)) return;
+    this.#loggedState = state;
+    this.log('info', recovered ? `recovered: ${state}` : state);
   }
 
   /** Trouble with MIDAS must not stop the polling, or one failure the other reports. */

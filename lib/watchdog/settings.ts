@@ -1,10 +1,11 @@
 // The watchdog's ODB tree, and what its Settings ask for.
 import { isIP } from 'node:net';
-import { key, type Binding, type Equipment } from '../index.js';
+import { isDeepStrictEqual } from 'node:util';
+import { key, type Binding, type Equipment, type Midas } from '../index.js';
 import { CHANNELS, formatMask } from './channels.js';
 import type { Address } from './link.js';
 import { quote } from './protocol.js';
-import { compileIgnore, compileTemplate, type ReplyFormat } from './reply-format.js';
+import { compileAccept, compileIgnore, compileTemplate, type ReplyFormat } from './reply-format.js';
 
 const DEFAULT_TIMEOUT_MS = 2000;
 const LONGEST_TIMEOUT_MS = 600_000;
@@ -23,6 +24,9 @@ export const SETTINGS = {
   MaskBitMonitors: key.bool(true),
   Names: key.string('', perChannel),
   AlarmClass: key.string('Alarm'),
+  ReplyAccept: key.string('', { size: 256 }),
+  ReassertSeconds: key.int32(0),
+  Guidance: key.string('', { ...perChannel, size: 128 }),
 };
 
 export const VARIABLES = {
@@ -39,6 +43,12 @@ export const READBACK = {
   LastPoll: key.uint32(0),
   AckState: key.string(''),
   AckMask: key.string(''),
+  Unacknowledged: key.string('', { size: 1024 }),
+  LastTrip: key.string(''),
+  Unconfirmed: key.string(''),
+  Guarded: key.bool(false),
+  Blind: key.bool(true),
+  Address: key.string('', { size: 272 }),
 };
 
 export type WatchdogEquipment = Equipment<typeof SETTINGS, typeof VARIABLES, typeof READBACK>;
@@ -50,6 +60,10 @@ export interface Request {
   readonly armed: boolean | undefined;
   readonly clear: boolean;
   readonly timeout: number;
+  readonly reassertMs: number;
+  /** The mask with which no channel is watched. */
+  readonly nothingWatched: string;
+  /** The same object for as long as its settings stay the same. */
   readonly format: ReplyFormat;
   readonly names: readonly string[];
   readonly alarmClass: string;
@@ -75,13 +89,23 @@ function cached<T>(compile: (text: string) => T): (text: string) => T {
   return (text) => (last?.text === text ? last : (last = { text, result: compile(text) })).result;
 }
 
-const COSMETIC = ['Names', 'MaskBitMonitors', 'AlarmClass'];
+const COSMETIC = ['Names', 'Guidance', 'MaskBitMonitors', 'AlarmClass'];
 
 export class Requests {
   readonly #template = cached(compileTemplate);
   readonly #ignore = cached(compileIgnore);
+  readonly #accept = cached(compileAccept);
+  #format: ReplyFormat = {};
 
   constructor(private readonly settings: Binding<typeof SETTINGS>) {}
+
+  /** Whether Clear was written after `time`, and not along with the rest, as by loading an ODB. */
+  clearWasAskedAfter({ odb }: Midas, time: number): boolean {
+    const written = (name: string) =>
+      odb.info(`${this.settings.path}/${name}`).lastWritten.getTime();
+    // The ODB keeps these times to the second.
+    return written('Clear') > time && Math.abs(written('Clear') - written('Host')) > 1000;
+  }
 
   read(): Request {
     const { values, problems } = this.settings.refresh();
@@ -106,18 +130,29 @@ export class Requests {
         `ReplyTimeoutMS ${values.ReplyTimeoutMS} is not from 1 to ${LONGEST_TIMEOUT_MS}`,
       );
     };
+    const reassertMs = () => {
+      if (values.ReassertSeconds >= 0) return 1000 * values.ReassertSeconds;
+      throw new Error(`ReassertSeconds ${values.ReassertSeconds} is negative; 0 means never`);
+    };
+    const address = unreadable('Host', 'Port')
+      ? undefined
+      : attempt(() => parseAddress(values.Host, values.Port));
+    const format = {
+      template: attempt(() => this.#template(values.ReplyFormat)),
+      ignore: attempt(() => this.#ignore(values.ReplyIgnore)),
+      accept: attempt(() => this.#accept(values.ReplyAccept)),
+    };
+    if (!isDeepStrictEqual(format, this.#format)) this.#format = format;
+    const unwatched = values.MaskBitMonitors ? 0 : 0xffffffff;
     return {
-      address: unreadable('Host', 'Port')
-        ? undefined
-        : attempt(() => parseAddress(values.Host, values.Port)),
+      address,
       mask: unreadable('MaskLo', 'MaskHi') ? undefined : formatMask(values.MaskLo, values.MaskHi),
       armed: unreadable('Armed') ? undefined : values.Armed !== 0,
       clear: !unreadable('Clear') && values.Clear !== 0,
       timeout: attempt(timeout) ?? DEFAULT_TIMEOUT_MS,
-      format: {
-        template: attempt(() => this.#template(values.ReplyFormat)),
-        ignore: attempt(() => this.#ignore(values.ReplyIgnore)),
-      },
+      reassertMs: attempt(reassertMs) ?? 0,
+      nothingWatched: formatMask(unwatched, unwatched),
+      format: this.#format,
       names: values.Names,
       alarmClass: values.AlarmClass.trim(),
       problem: complaints[0],

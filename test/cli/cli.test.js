@@ -25,6 +25,7 @@ test('a wrong command line exits 2 with the usage', async () => {
     ['frob'],
     ['probe'],
     ['simulate', '--port', 'x'],
+    ['simulate', '--dialect', 'x'],
     ['schema'],
     ['doctor', '--what'],
   ]) {
@@ -55,6 +56,8 @@ test('simulate lets a person trip channels, set faults and reboot', async () => 
     expect.stringMatching(/^CH63/),
   ]);
   await say('trip 64', /error: A channel must be/);
+  await say('dialect keyed', /dialect keyed/);
+  expect(await client.request('ARM')).toEqual(['ARMED=1']);
   await say('fault err-clear', /fault err-clear on/);
   expect(await client.request('CLEAR')).toEqual(['ERR simulated refusal']);
   await say('reboot\nstatus', /disarmed, mask 0xF{16}, trips: none/);
@@ -75,8 +78,8 @@ describe('probe', () => {
     await simulator.setFault('late-greeting-end');
     expect(await probe('--timeout', '500')).toEqual(
       result(
-        0,
-        /CH3 PIN12 FIRST=1000 LAST=2000 +\| trip: CH3 PIN12, first 1000 ms.*\n +\\x1b\[mhi +\| ignored/,
+        1,
+        /CH3 PIN12 FIRST=1000 LAST=2000 +\| trip: CH3 PIN12, first 1000 ms.*\n +\\x1b\[mhi +\| NOT UNDERSTOOD/,
       ),
     );
     expect(simulator.commands).toEqual(['TRIGGERED']);
@@ -93,6 +96,13 @@ describe('probe', () => {
     expect(await probe('--timeout', '500', ...format, ...ignore)).toEqual(
       result(0, /Understood: 1 tripped/),
     );
+  });
+
+  test('names the setting for a line without a number, on top of the present one', async () => {
+    const { probe } = await device('uptime 55', 'All is calm');
+    const { code, output } = await probe('--timeout', '500', '--reply-ignore', '^uptime');
+    expect([code, output]).toEqual([1, expect.not.stringContaining('ReplyFormat')]);
+    expect(output).toContain('set Settings/ReplyIgnore to\n    ^uptime|^All is calm$\n');
   });
 
   test('shows half a reply, and names a dead port', async () => {

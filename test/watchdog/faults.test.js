@@ -1,15 +1,19 @@
 // The rule above all others: never show "no trip" or "ARMED" unless the device has said so.
 import { describe, expect, test } from 'vitest';
+import { DIALECTS } from '../../dist/watchdog/simulator/dialects.js';
 import { MIDAS } from '../support/midas.js';
 import { EQ, FULL_MASK, memoryWatchdog, realWatchdog } from '../support/watchdog.js';
 
-const BACKENDS = [
-  ['node fe.js on MIDAS', realWatchdog],
-  ['in memory', memoryWatchdog],
-];
+// The real program takes every fault in one dialect. Those that depend on wording are tried in the
+// others too, in memory, where a short timeout is safe.
+describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
+  const plain = dialect === 'plain';
+  const makeWatchdog = ({ settings } = {}) =>
+    (MIDAS && plain ? realWatchdog : memoryWatchdog)({
+      dialect,
+      settings: { ...settings, ...(!plain && { ReplyTimeoutMS: 400 }) },
+    });
 
-// With MIDAS the real program takes the faults; without, the same frontend in memory.
-describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
   /** Armed, with channel 9 tripped. `lapses` collects every write that hid that trip. */
   async function tripped() {
     const w = await makeWatchdog();
@@ -24,27 +28,37 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     return w;
   }
 
-  async function expectOneLossAndRecovery(w, status = 'ARMED') {
+  /** Each of the `causes` is logged once, and then the recovery. */
+  async function expectOneLossAndRecovery(w, status = 'ARMED', causes = [/./]) {
     await w.untilStatus(status);
     await w.polls();
-    const aboutFault = w.messages.filter(({ text }) => !/clearing|forgotten/.test(text));
-    expect(aboutFault).toMatchObject([
-      { type: 'error' },
-      { type: 'info', text: expect.stringContaining('recovered') },
-    ]);
+    const aboutFault = () =>
+      w.messages.filter(({ text }) => !/clearing|forgotten/.test(text) && !w.passOver?.test(text));
+    await expect
+      .poll(aboutFault)
+      .toMatchObject([
+        ...causes.map((cause) => ({ type: 'error', text: expect.stringMatching(cause) })),
+        { type: 'info', text: expect.stringContaining('recovered') },
+      ]);
   }
 
   test.each([
     ['silence', /^ERROR: timeout: no reply to/],
-    ['late', /^ERROR: timeout: no reply to/],
     ['cut', /^ERROR: timeout: the reply to \w+.* was incomplete/],
     ['noise', /^ERROR: reply not understood: "C\?#3 P~N1/],
     ['err-triggered', /^ERROR: the device refused TRIGGERED: "ERR simulated refusal"/],
-    ['reset', /^ERROR: connection reset by 127.0.0.1:\d+ during/],
-    ['endless', /^ERROR: the reply to .* is too long: over 262144 bytes/],
-    ['endless-line', /^ERROR: .* line that is too long: over 4096 bytes/],
-    ['refuse', /^ERROR: cannot connect to 127.0.0.1:\d+: connection refused/],
-    ['unanswered', /^ERROR: cannot connect to .*no answer within 2000 ms/],
+    ['vague', /^ERROR: reply not understood: "OK 3 9"/],
+    ['busy', /^ERROR: reply not understood: "BUSY"/],
+    ...(plain
+      ? [
+          ['late', /^ERROR: timeout: no reply to/],
+          ['reset', /^ERROR: connection reset by 127.0.0.1:\d+ during/],
+          ['endless', /^ERROR: the reply to .* is too long: over 262144 bytes/],
+          ['endless-line', /^ERROR: .* line that is too long: over 4096 bytes/],
+          ['refuse', /^ERROR: cannot connect to 127.0.0.1:\d+: connection refused/],
+          ['unanswered', /^ERROR: cannot connect to .*no answer within 2000 ms/],
+        ]
+      : []),
   ])('%s is named, keeps the trip, and is recovered from', async (fault, status) => {
     const w = await tripped();
     await w.simulator.setFault(fault);
@@ -57,7 +71,11 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     expect(w.status()).toMatch(/^ERROR/);
     expect(w.odb.get(`${EQ}/Common/Status color`)).toBe('redLight');
     await w.simulator.setFault(fault, false);
-    await expectOneLossAndRecovery(w);
+    // The port refuses for a moment while the simulator changes it.
+    if (fault === 'unanswered') w.passOver = /connection refused/;
+    const lost = /connection (closed|reset)/;
+    const causes = { refuse: [lost, /refused/], unanswered: [lost, /no answer/] };
+    await expectOneLossAndRecovery(w, 'ARMED', causes[fault]);
     expect(w.lapses).toEqual([]);
   });
 
@@ -65,7 +83,8 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     '%s does no harm, even where replies are a bare END that comes slowly',
     async (fault) => {
       const w = await tripped();
-      w.simulator.lateMs = 150;
+      w.simulator.lateMs = plain ? 150 : 40;
+      if (fault === 'trickle') w.set({ ReplyTimeoutMS: 5000 });
       for (const name of [fault, 'terse', 'late']) await w.simulator.setFault(name);
       w.simulator.drop();
       await expect.poll(() => w.simulator.orders()).toEqual([FULL_MASK, 'ARM', FULL_MASK, 'ARM']);
@@ -91,7 +110,9 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     await w.simulator.setFault('err-mask', false);
     await w.untilStatus('ARMED');
     expect([w.device.mask, w.lapses]).toEqual(['0xFFFFFFFF00000FFF', []]);
-    expect(w.messages.filter(({ text }) => /refused|recovered/.test(text))).toHaveLength(2);
+    await expect
+      .poll(() => w.messages.filter(({ text }) => /refused|recovered/.test(text)))
+      .toHaveLength(2);
   });
 
   test.each([
@@ -157,7 +178,7 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     expect(w.simulator.orders()).not.toContain('ARM');
   });
 
-  test('a device that hangs up at once is not hammered', async () => {
+  test.runIf(plain)('a device that hangs up at once is not hammered', async () => {
     const w = await tripped();
     const times = [];
     w.simulator.on('connection', () => times.push(performance.now()));
@@ -166,16 +187,19 @@ describe.each([BACKENDS[MIDAS ? 0 : 1]])('%s', (_, makeWatchdog) => {
     expect(times[3] - times[2]).toBeGreaterThan(400);
   });
 
-  test('a link that is down for 5 s raises its own alarm, until it is back', async () => {
-    const w = await tripped();
-    await w.simulator.setFault('refuse');
-    await w.untilStatus(/^ERROR/);
-    expect(w.alarm('link')).toBeUndefined();
-    await expect
-      .poll(() => w.alarm('link'))
-      .toMatchObject({ triggered: true, message: expect.stringContaining('link down') });
-    await w.simulator.setFault('refuse', false);
-    await expect.poll(() => w.alarm('link').triggered).toBe(false);
-    expect(w.alarm('trip').triggered).toBe(true);
-  });
+  test.runIf(plain)(
+    'a link that is down for 5 s raises its own alarm, until it is back',
+    async () => {
+      const w = await tripped();
+      await w.simulator.setFault('refuse');
+      await w.untilStatus(/^ERROR/);
+      expect(w.alarm('link')).toBeUndefined();
+      await expect
+        .poll(() => w.alarm('link'))
+        .toMatchObject({ triggered: true, message: expect.stringContaining('link down') });
+      await w.simulator.setFault('refuse', false);
+      await expect.poll(() => w.alarm('link').triggered).toBe(false);
+      expect(w.alarm('trip').triggered).toBe(true);
+    },
+  );
 });

@@ -118,7 +118,9 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
   test('a second copy exits 1 without touching the device or the keys', async () => {
     const w = await outside({ mserver, period: ONE_HOUR });
     w.start();
+    // Common/Status is written after Readback.
     await w.armed();
+    await expect.poll(() => w.read('Common/Status')).toBe('ARMED, no trip');
     const before = w.odb.get(EQ);
     const second = w.start();
     await expectExit(second, 1);
@@ -177,6 +179,9 @@ describeReal('the ODB tree', () => {
       MaskBitMonitors: ['bool', true],
       Names: ['string[64]', ''],
       AlarmClass: ['string', 'Alarm'],
+      ReplyAccept: ['string', ''],
+      ReassertSeconds: ['int32', 0],
+      Guidance: ['string[64]', ''],
     });
     expect(shape('Variables')).toEqual({
       Triggered: ['int32[64]', 0],

@@ -110,8 +110,10 @@ describe('settings', () => {
     const execute = w.device.execute.bind(w.device);
     w.device.execute = (command) =>
       command === 'TRIGGERED' ? ['Hello there', 'UPTIME 55', 'T,4,13,100,200'] : execute(command);
+    await w.untilStatus(/not understood: "Hello there"/);
+    w.set({ ReplyIgnore: '^hello' });
     await w.untilStatus(/not understood: "UPTIME 55"/);
-    w.set({ ReplyIgnore: '^uptime' });
+    w.set({ ReplyIgnore: '^hello|^uptime' });
     await w.untilStatus(/not understood: "T,4/);
     w.set({ ReplyFormat: 'T,{ch},{pin},{first},{last}' });
     await w.untilStatus('ARMED');

@@ -1,10 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { firstOut } from '../../dist/watchdog/channels.js';
-import { readTrips, refusalIn } from '../../dist/watchdog/protocol.js';
+import { judge, readTrips } from '../../dist/watchdog/protocol.js';
 import { compileIgnore, compileTemplate } from '../../dist/watchdog/reply-format.js';
 
 const TRIP = { channel: 3, pin: 12, firstMs: 1000, lastMs: 2000 };
 const LINE = 'CH3 PIN12 FIRST=1000 LAST=2000';
+const UNDERSTOOD = { trips: [TRIP], timed: true, problem: undefined, unclear: [] };
 
 describe('replies to TRIGGERED', () => {
   test.each([
@@ -15,9 +16,7 @@ describe('replies to TRIGGERED', () => {
     '{"ch":3,"pin":12,"first":1000,"last":2000}',
     '> TRIGGERED CH3 (pin 12) first time 1000 last time 0x7D0',
     'OK CH3 PIN12 FIRST=1000 LAST=2000',
-  ])('%s is a trip', (line) =>
-    expect(readTrips([line])).toEqual({ trips: [TRIP], problem: undefined, foreign: [] }),
-  );
+  ])('%s is a trip', (line) => expect(readTrips([line])).toEqual(UNDERSTOOD));
 
   test('missing times are 0', () =>
     expect(readTrips(['CH3 PIN12']).trips).toEqual([{ ...TRIP, firstMs: 0, lastMs: 0 }]));
@@ -27,18 +26,16 @@ describe('replies to TRIGGERED', () => {
     '  ',
     'TRIGGERED',
     'OK',
-    'OK uptime 55',
     'COUNT=1',
     'Triggered channels: 1',
     '1 channel triggered',
     'OK 1 trip',
     'trip count: 1',
     'N=1',
-  ])('%j may stand beside a trip', (line) =>
-    expect(readTrips([line, LINE])).toEqual({ trips: [TRIP], problem: undefined, foreign: [] }),
-  );
+  ])('%j may stand beside a trip', (line) => expect(readTrips([line, LINE])).toEqual(UNDERSTOOD));
 
   test.each([
+    'OK uptime 55',
     'CH64 PIN1',
     'CH-3 PIN1',
     'CH1 PIN1 FIRST=4294967296',
@@ -61,20 +58,16 @@ describe('replies to TRIGGERED', () => {
     });
   });
 
-  test('ERR is a refusal; a line without a digit is set aside', () => {
+  test('ERR is a refusal; "no triggers" is understood', () => {
     expect(readTrips(['error: busy']).problem).toMatch(/refused TRIGGERED: "error: busy"/);
-    expect(readTrips(['No triggers'])).toEqual({
-      trips: [],
-      problem: undefined,
-      foreign: ['No triggers'],
-    });
+    expect(readTrips(['No triggers'])).toEqual({ ...UNDERSTOOD, trips: [] });
   });
 
   test('a reply to ARM that says the opposite is a refusal', () => {
-    expect([['OK ARMED'], ['DISARMED'], []].map((lines) => refusalIn('ARM', lines))).toEqual([
-      undefined,
-      'DISARMED',
-      undefined,
+    expect([['OK ARMED'], ['DISARMED'], []].map((lines) => judge('ARM', lines).outcome)).toEqual([
+      'confirmed',
+      'refused',
+      'confirmed',
     ]);
   });
 });

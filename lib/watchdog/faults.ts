@@ -1,0 +1,83 @@
+// What can be wrong, in the words of Status and of the log. No I/O.
+import { LineError } from '../index.js';
+import { adviceOnOrder, adviceOnReport, distinct, shapeOf } from './advice.js';
+import { orderOf, quote, type Reading, type Verdict } from './protocol.js';
+import type { ReplyFormat } from './reply-format.js';
+
+/** Line noise is never the same twice, and must not fill the log. */
+const MOST_OF_A_KIND = 10;
+
+export interface Fault {
+  readonly text: string;
+  /** Faults of one kind and cause are the same fault, whatever their texts. */
+  readonly kind: string;
+  readonly cause: string;
+  /** What the log adds. */
+  readonly advice?: () => string;
+}
+
+export const plainFault = (kind: string, text: string): Fault => ({ kind, text, cause: text });
+
+/** A link that fails during one command and then during another has failed for one cause. */
+export function faultOfLink(error: Error): Fault {
+  const byCode = error instanceof LineError && ['CONNECTION_LOST', 'TOO_LONG'].includes(error.code);
+  const cause = byCode
+    ? error.code
+    : error.message.replace(/\b(?:MASK \w+|ARM|DISARM|CLEAR|TRIGGERED)\b/, '');
+  return { kind: 'link', text: error.message, cause };
+}
+
+// Advice builds on the present settings, so it is given again when they change.
+const wordingCause = (lines: readonly string[], { ignore, accept }: ReplyFormat) =>
+  JSON.stringify([lines.map(shapeOf), ignore?.source, accept?.source]);
+
+export function faultsOfReading({ problem, unclear }: Reading, format: ReplyFormat): Fault[] {
+  if (!problem) return [];
+  const lines = distinct(unclear).map((line) => ({
+    kind: 'wording',
+    text: problem.includes(quote(line)) ? problem : `reply not understood: ${quote(line)}`,
+    cause: wordingCause([line], format),
+    advice: () => adviceOnReport(line, format),
+  }));
+  if (lines[0]?.text === problem) return lines;
+  return [{ kind: 'reply', text: problem, cause: shapeOf(problem) }, ...lines];
+}
+
+export function faultOfOrder(command: string, verdict: Verdict, format: ReplyFormat): Fault {
+  const { outcome, against } = verdict;
+  const kind = orderOf(command);
+  const line = against[0] === undefined ? 'the trips are still there' : quote(against[0]);
+  if (outcome === 'refused') {
+    const text = `the device refused ${kind}: ${line}`;
+    return { kind, text, cause: text.replace(/\d{4,}/g, '') };
+  }
+  return {
+    kind,
+    text: `${kind} is unconfirmed: ${line}`,
+    cause: wordingCause(against, format),
+    ...(against.length > 0 && { advice: () => adviceOnOrder(against, format) }),
+  };
+}
+
+/** Lets each cause through once for as long as it lasts. */
+export class FaultFilter {
+  #told: Fault[] = [];
+
+  get any(): boolean {
+    return this.#told.length > 0;
+  }
+
+  /** The messages for those not yet told. With `all`, any fault that is not among them has ended. */
+  news(faults: readonly Fault[], all: boolean): string[] {
+    const among = (some: readonly Fault[], { kind, cause }: Fault) =>
+      some.some((other) => other.kind === kind && other.cause === cause);
+    // One of a kind that stands keeps its fellows, or two that alternate would be news each time.
+    if (all) this.#told = this.#told.filter((old) => faults.some(({ kind }) => kind === old.kind));
+    return faults.flatMap((fault) => {
+      const fellows = this.#told.filter(({ kind }) => kind === fault.kind);
+      if (among(fellows, fault) || fellows.length >= MOST_OF_A_KIND) return [];
+      this.#told.push(fault);
+      return fault.advice ? `${fault.text}. ${fault.advice()}` : fault.text;
+    });
+  }
+}
