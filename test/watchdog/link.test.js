@@ -1,0 +1,35 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
+import { DeviceLink } from '../../dist/watchdog/link.js';
+import { judge } from '../../dist/watchdog/protocol.js';
+
+/** A device that sends `greeting`, and then each of `replies` for one command. */
+async function linkTo(greeting, ...replies) {
+  const server = createServer((socket) => {
+    socket.on('error', () => {}).on('data', () => socket.write(replies.shift()));
+    socket.write(greeting);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const link = await DeviceLink.open({ host: '127.0.0.1', port: server.address().port }, 1000);
+  onTestFinished(() => (link.close(), void server.close()));
+  return link;
+}
+
+test('a prompt that a command cuts in two is still a prompt', async () => {
+  const link = await linkTo('', 'OK\nEND\nwatch', 'dog> OK\nEND\nwat', 'chdog> END\n');
+  for (let i = 0; i < 3; i++) {
+    expect(judge('ARM', await link.command('ARM')).outcome).toBe('confirmed');
+  }
+});
+
+test('a greeting after an unknown reply does not take its place', async () => {
+  const link = await linkTo('', 'NAK\nEND\nWelcome\nEND\n');
+  expect(await link.command('ARM')).toEqual(['NAK']);
+});
+
+test('a trip left over from another connection is not taken for a greeting', async () => {
+  const link = await linkTo('CH3 PIN12\n', 'OK\nEND\n', 'CH3 PIN12\nEND\n');
+  await link.command('TRIGGERED');
+  expect([await link.command('TRIGGERED'), link.disturbed]).toEqual([['CH3 PIN12'], false]);
+});

@@ -1,0 +1,108 @@
+import { expect, test } from 'vitest';
+import { acceptFor, ignoreFor, templateFor } from '../../dist/watchdog/advice.js';
+import { judge, readTrips } from '../../dist/watchdog/protocol.js';
+import { compileAccept, compileIgnore } from '../../dist/watchdog/reply-format.js';
+import * as rules from '../../dist/watchdog/rules.js';
+import { Trips } from '../../dist/watchdog/trips.js';
+
+const WISH = { mask: '0x00000000000000FF', armed: true, clear: false, reassertMs: 0, format: {} };
+
+/** Gives a function that plays one round at a time, and names its commands. */
+function connection() {
+  let state = rules.NEW_DIALOGUE;
+  return (now, replies = {}, changes = {}) => {
+    const wish = { ...WISH, ...changes };
+    state = rules.newRound(state);
+    for (let command; (command = rules.nextCommand(state, wish, now));) {
+      const lines = replies[command.split(' ')[0]] ?? [];
+      state =
+        command === 'TRIGGERED'
+          ? rules.afterReading(state, readTrips(lines))
+          : rules.afterOrder(state, wish, command, lines, now);
+    }
+    return state.round.map((command) => command.split(' ')[0]).join(' ');
+  };
+}
+
+test('a setting is sent once, and CLEAR only straight after a poll that is understood', () => {
+  const round = connection();
+  expect(round(0)).toBe('MASK ARM TRIGGERED');
+  expect(round(1e9)).toBe('TRIGGERED');
+  expect(round(1e9, {}, { armed: false, clear: true })).toBe('DISARM TRIGGERED CLEAR');
+  expect(round(1e9, { TRIGGERED: ['?'] }, { armed: false, clear: true })).toBe('TRIGGERED');
+});
+
+test('a refused MASK is tried each round, and holds back ARM', () => {
+  const round = connection();
+  expect(round(0, { MASK: ['ERR'] })).toBe('MASK TRIGGERED');
+  expect(round(1, { MASK: ['ERR'] }, { armed: false })).toBe('MASK DISARM TRIGGERED');
+  expect(round(2)).toBe('MASK ARM TRIGGERED');
+});
+
+test('an unconfirmed ARM is repeated slowly, after a poll, and never over latched trips', () => {
+  const round = connection();
+  const ARM = ['Eh'];
+  expect(round(0, { ARM })).toBe('MASK ARM TRIGGERED');
+  expect(round(1999, { ARM })).toBe('TRIGGERED');
+  expect(round(2000, { ARM })).toBe('TRIGGERED ARM');
+  expect(round(9000, { ARM, TRIGGERED: ['CH1 PIN2'] })).toBe('TRIGGERED');
+});
+
+test('reasserting reads the trips first', () => {
+  const round = connection();
+  const at = (now, replies) => round(now, replies, { reassertMs: 1000 });
+  expect([at(0), at(999), at(1000), at(1999)]).toEqual([
+    'MASK ARM TRIGGERED',
+    'TRIGGERED',
+    'TRIGGERED MASK ARM',
+    'TRIGGERED',
+  ]);
+  expect(at(2000, { MASK: ['ERR'] })).toBe('TRIGGERED MASK');
+  expect(at(2001)).toBe('MASK TRIGGERED ARM');
+  expect(round(3000, {}, { reassertMs: 1000, clear: true })).toBe(
+    'TRIGGERED MASK ARM TRIGGERED CLEAR',
+  );
+});
+
+test.each([
+  ['by the times', [['CH1 PIN1 FIRST=9', 'CH2 PIN2 FIRST=0']], 2],
+  ['by separate polls', [['CH2 PIN2'], ['CH1 PIN1', 'CH2 PIN2']], 2],
+  ['by polls, at equal times', [['CH2 PIN2 FIRST=5'], ['CH1 PIN1 FIRST=5', 'CH2 PIN2 FIRST=5']], 2],
+  ['not from one poll without times', [['CH1 PIN1', 'CH2 PIN2']], undefined],
+  ['not at equal times', [['CH1 PIN1 FIRST=5', 'CH2 PIN2 FIRST=5']], undefined],
+  ['not if one has no time', [['CH1 PIN1', 'CH2 PIN2 FIRST=5']], undefined],
+  ['not beside an unknown line', [['CH1 PIN1 FIRST=5', 'eh']], undefined],
+  [
+    'not after one',
+    [
+      ['CH1 PIN1', 'eh'],
+      ['CH1 PIN1', 'CH2 PIN2'],
+    ],
+    undefined,
+  ],
+])('first-out is known %s', (_, replies, channel) => {
+  const trips = new Trips([], undefined, []);
+  for (const lines of replies) trips.update(readTrips(lines), undefined, 0);
+  expect(trips.firstOut?.channel).toBe(channel);
+});
+
+test.each([
+  ['T,3,12,1000,2000', 'T,{ch},{pin},{first},{last}'],
+  ['> 3 A0 1000 2000 7', '{ch} {pin} {first} {last} {skip}'],
+  ['pin=D12 lvl=1.5 ch=3 first=1000', 'pin={pin} lvl={skip} ch={ch} first={first}'],
+  ['Channel 3 tripped', 'Channel {ch} tripped'],
+  ['uptime 5000', undefined],
+  ['BUSY', undefined],
+])('the template suggested for %j is %j', (line, template) =>
+  expect(templateFor(line)).toBe(template),
+);
+
+test('a suggested pattern covers its line and the earlier ones, and no other result', () => {
+  for (const line of ['RC=0', '0', `<a href="x">'é' \\ (.*)`, 'a\x07b', 'x'.repeat(300)]) {
+    const accept = compileAccept(acceptFor([line], { accept: compileAccept('^old$') }));
+    expect(judge('ARM', [line, 'old'], { accept }).outcome).toBe('confirmed');
+    const ignore = compileIgnore(ignoreFor([line], { ignore: compileIgnore('^old$') }));
+    expect(readTrips([line, 'old'], { ignore }).problem).toBeUndefined();
+    expect(['RC=1', '1', 'BUSY'].filter((other) => accept(other) || ignore(other))).toEqual([]);
+  }
+});
