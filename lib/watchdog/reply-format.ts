@@ -17,6 +17,7 @@ export interface Pattern {
 
 const FIELDS = ['ch', 'pin', 'first', 'last', 'skip'];
 const SLOWEST_MATCH_MS = 250;
+const MOST_REMEMBERED = 256;
 // On the Arduino Mega and Due.
 const PIN_A0 = 54;
 const ANALOG_PINS = 16;
@@ -99,7 +100,14 @@ function compilePattern(setting: string, text: string): Pattern | undefined {
     }
     return false;
   };
-  return Object.assign(matches, { source });
+  // Each timed run costs a thread, and a device says the same things at every poll.
+  const known = new Map<string, boolean>();
+  const remembered = (line: string): boolean => {
+    if (known.size >= MOST_REMEMBERED) known.clear();
+    if (!known.has(line)) known.set(line, matches(line));
+    return known.get(line) === true;
+  };
+  return Object.assign(remembered, { source });
 }
 
 /** For lines that carry no trip. */

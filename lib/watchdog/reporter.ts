@@ -75,6 +75,7 @@ export class Reporter {
       understood: !reading.problem,
       askedAt,
       cleared: clear !== undefined,
+      afresh: !reading.problem && clear === 'certain',
       names: this.request.names,
     });
     this.#attempt(() => {
@@ -84,10 +85,7 @@ export class Reporter {
           `the device has forgotten trips without a Clear from here; did it reboot? They were: ${this.describe(vanished)}`,
         );
       }
-      // Without times, the journal cannot tell a trip just after a Clear from the one before it.
-      const untold = added.filter((trip) => !told.some((line) => line.includes(`${label(trip)} `)));
       for (const line of told) this.log('error', line);
-      for (const trip of untold) this.log('error', `trip on ${this.describe([trip])}`);
     });
     return vanished.length > 0;
   }

@@ -22,6 +22,8 @@ export interface Answer extends Verdict {
   readonly at: number;
   /** The first on its connection, so its unknown lines may only have been a greeting. */
   readonly opening: boolean;
+  /** It was sent again after a poll. */
+  readonly repeated: boolean;
 }
 
 /** What has been said on one connection. */
@@ -40,6 +42,8 @@ export interface Dialogue {
   readonly reading?: Reading | undefined;
   /** The orders since the last poll that was understood. */
   readonly unpolled: readonly string[];
+  /** The trips that the device holds have outlasted an ARM or DISARM. */
+  readonly spared?: boolean;
 }
 
 export const NEW_DIALOGUE: Dialogue = { round: [], unpolled: [] };
@@ -84,9 +88,8 @@ function afterPoll(state: Dialogue, wish: Wish, held: number, now: number): stri
     return mask;
   }
   // A firmware's ARM might clear its latches, which a mere doubt must not cause.
-  if (arm && !since.some(isArming) && (state.reasserting || (inDoubt(arming) && held === 0))) {
-    return arm;
-  }
+  const again = state.reasserting || (inDoubt(arming) && (held === 0 || state.spared));
+  if (arm && !since.some(isArming) && again) return arm;
   if (!wish.clear) return undefined;
   return round.at(-1) === TRIGGERED ? 'CLEAR' : TRIGGERED;
 }
@@ -123,19 +126,30 @@ export function afterOrder(
   const opening = state.assertedAt === undefined;
   const reassert = isMask(command) && state.reading && timeToReassert(state, wish, now);
   return {
-    ...withAnswer(sent, { ...verdict, command, lines, at: now, opening }),
+    ...withAnswer(sent, {
+      ...verdict,
+      command,
+      lines,
+      at: now,
+      opening,
+      repeated: state.reading !== undefined,
+    }),
     unpolled: [...new Set([...state.unpolled, command.split(' ')[0] ?? ''])],
     ...((opening || reassert) && { assertedAt: now }),
     ...(reassert ? { reasserting: true } : isArming(command) && { reasserting: false }),
   };
 }
 
-export const afterReading = (state: Dialogue, reading: Reading): Dialogue => ({
-  ...state,
-  reading,
-  round: [...state.round, TRIGGERED],
-  unpolled: reading.problem ? state.unpolled : [],
-});
+export function afterReading(state: Dialogue, reading: Reading): Dialogue {
+  const polled = { ...state, reading, round: [...state.round, TRIGGERED] };
+  if (reading.problem) return polled;
+  const justArmed = state.unpolled.some(isArming) && !state.arming?.repeated;
+  return {
+    ...polled,
+    unpolled: [],
+    spared: reading.trips.length > 0 && (state.spared || justArmed),
+  };
+}
 
 /** Reads the latest answers again after a change of ReplyAccept or ReplyIgnore. */
 export function rejudged(state: Dialogue, format: ReplyFormat): Dialogue {

@@ -95,6 +95,16 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
     },
   );
 
+  test.runIf(plain)('orders that were met with BUSY are made good', async () => {
+    const w = await tripped();
+    await w.simulator.setFault('busy');
+    w.simulator.drop();
+    await expect.poll(() => w.odb.get(`${EQ}/Readback/Unconfirmed`)).toBe('MASK ARM');
+    await w.simulator.setFault('busy', false);
+    await w.untilStatus('ARMED');
+    expect(w.lapses).toEqual([]);
+  });
+
   test('a refused mask holds back ARM, but neither polling nor DISARM', async () => {
     const w = await tripped();
     await w.simulator.setFault('err-mask');

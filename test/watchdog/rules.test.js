@@ -39,13 +39,23 @@ test('a refused MASK is tried each round, and holds back ARM', () => {
   expect(round(2)).toBe('MASK ARM TRIGGERED');
 });
 
-test('an unconfirmed ARM is repeated slowly, after a poll, and never over latched trips', () => {
+test('an unconfirmed ARM is repeated slowly, after a poll, and never over trips that it might clear', () => {
   const round = connection();
   const ARM = ['Eh'];
   expect(round(0, { ARM })).toBe('MASK ARM TRIGGERED');
   expect(round(1999, { ARM })).toBe('TRIGGERED');
   expect(round(2000, { ARM })).toBe('TRIGGERED ARM');
   expect(round(9000, { ARM, TRIGGERED: ['CH1 PIN2'] })).toBe('TRIGGERED');
+});
+
+test('it is repeated over trips that have outlasted it once', () => {
+  const round = connection();
+  const replies = { ARM: ['BUSY'], TRIGGERED: ['CH1 PIN2'] };
+  expect([0, 2000, 4000].map((now) => round(now, replies))).toEqual([
+    'MASK ARM TRIGGERED',
+    'TRIGGERED ARM',
+    'TRIGGERED ARM',
+  ]);
 });
 
 test('reasserting reads the trips first', () => {
