@@ -34,16 +34,15 @@ describeReal('a client that is signalled', () => {
   test('by Ctrl-Z keeps nobody out of the ODB, and goes on afterwards', async () => {
     const s = await stage(false);
     // A stop signal is ignored in a process group without a parent in its session.
-    const shell = s.experiment.spawn('bash', [
+    const parent = s.experiment.spawn('python3', [
       '-c',
-      `set -m; "$@" & while kill -0 $!; do sleep 0.1; done`,
-      'bash',
+      'import os, subprocess, sys; subprocess.run(sys.argv[1:], preexec_fn=os.setpgrp)',
       process.execPath,
       s.write(`${CLIENT} const big = new Float64Array(20_000); console.log('pid', process.pid);
         for (let n = 0; ; n++) midas.odb.set('/Z', { n, big });`),
     ]);
-    await untilOutput(shell, /pid \d+\n/);
-    const pid = Number(/pid (\d+)/.exec(shell.output)[1]);
+    await untilOutput(parent, /pid \d+\n/);
+    const pid = Number(/pid (\d+)/.exec(parent.output)[1]);
     try {
       for (let i = 0, n = 0; i < 10; i++) {
         await expect.poll(() => s.midas.odb.get('/Z/n')).toBeGreaterThan(n);

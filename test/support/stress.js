@@ -116,6 +116,8 @@ const ROLES = {
 export async function stress(experiment, { seconds, seed }) {
   const midas = await experiment.connect('observer');
   const host = await experiment.startMserver();
+  // This one writes banks of odd sizes to the ODB, which MIDAS then reports as corruption.
+  midas.odb.set('/Equipment/test_random/Common/Enabled', false);
   const bystanders = [await startLogger(experiment, midas), experiment.spawn('fetest')];
   await waitFor(() => midas.clients.exists('fetest'), PATIENT);
   const result = { signals: 0, exceptions: 0, closes: 0, wrongEnds: [], torn: 0 };
