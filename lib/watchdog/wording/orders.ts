@@ -11,12 +11,13 @@ const SAME = '0same';
 // The verb needs its subject first, or "is the watchdog armed" would pass.
 const stated = (subject: string, result: string) =>
   `((${subject} ${IS}?)? ${NOW}{0,2} ${result} ${NOW}?)`;
-const ARMABLE = `(${SUBJECT} ${TAG}? | ${TAG} | all? ${CHANNELS} | all)`;
+const ARMABLE = `(${SUBJECT} ${TAG}? | ${TAG} | all? ${CHANNELS} | all | it)`;
 const arming = (result: string, value: string, synonyms: string) => `(
-  ${stated(ARMABLE, result)} | (arm|armed) (state|status)? is? ${value} | is armed ${value}
+  ${stated(ARMABLE, result)} | ${ARMABLE} (was ${result} successfully | set to ${result})
+  | (arm|armed) (state|status)? is? ${value} | is armed ${value}
   | the? (watchdog|wd|monitoring) ${IS}? ${NOW}{0,2} ${synonyms})`;
 const ARMED = arming(
-  '(re? armed | rearmed) (and? (ready|monitoring|watching))?',
+  `(re? armed | rearmed) (all ${CHANNELS} | and? (ready|watching|monitoring started?))?`,
   TRUE,
   '(enabled|on|active|activated|started)',
 );
@@ -26,16 +27,18 @@ const DISARMED = arming(
   '(disabled|off|inactive|deactivated|stopped)',
 );
 
-const MASK = '(the? (new|current)? (watchdog|channel|pin|input)? mask)';
+const MASK =
+  '(the? (new|current|active)? (watchdog|channel|pin|input|monitor|enable)? mask value?)';
 const SET = '(set|updated|applied|changed|stored|saved|loaded|written|accepted|configured)';
 const MASK_SET = `(${MASK} ${IS}? ${NOW}? (${SET} ${NOW}? (to? ${SAME})? | ${ACK}? ${SAME} (,? ${SET})?)
   | ${SET} ${MASK} to? ${SAME} | (updated|applied|stored|saved) ${MASK} | (${SET} to?)? ${SAME})`;
 
+const RECORD = '(list|log|history|flags|records|counters)';
 const HELD = `(all? the? ((triggered|tripped|latched)? (${TRIPS}|${CHANNELS})
-  | (trip|trigger|triggered|latch) (list|log|history|flags|state|states|status|data)) | all)`;
+  | (trip|trigger|triggered|latch) (${RECORD}|state|states|status|data)? | ${RECORD}) | all)`;
 const SOME = `(N (triggered|tripped)? (${TRIPS}|${CHANNELS}|trip|trigger|channel|pin))`;
 const CLEARED = `(${stated(`(${HELD}|${SOME}|${SUBJECT}|${TAG})`, 'cleared')}
-  | cleared (${HELD}|${SOME}|1|true|yes) | ${HELD} ${IS}? ${NOW}? (reset|erased)
+  | ${HELD} (was|were) cleared | cleared (${HELD}|${SOME}|1|true|yes) | ${HELD} ${IS}? ${NOW}? (reset|erased)
   | (cleared ,?)? ${NO_TRIPS} | (nothing|no ${TRIPS}) to clear)`;
 
 function confirming(command: string, doing: string, result: string) {

@@ -5,22 +5,23 @@ import { phrase } from './phrase.js';
 import { ACK, BARE_ACK, IS, LEAD, NOW, SUBJECT, isNumber } from './words.js';
 
 const TRIPPED = '(triggered|tripped|latched|fired)';
-export const TRIPS = '(trips|triggers|latches|faults|alarms|events|(trip|trigger) events)';
-const TRIP = `(${TRIPS}|trip|trigger|fault|alarm)`;
-export const CHANNELS = '(channels|pins|inputs|chans|interlocks)';
+export const TRIPS =
+  '((trip|trigger|watchdog)? (trips|triggers|latches|faults|alarms|events|entries))';
+const TRIP = `(${TRIPS}|trip|trigger|trig|fault|alarm)`;
+export const CHANNELS = '(channels|pins|inputs|chans|interlocks|signals|sensors|lines)';
 const CHANNEL = `(${CHANNELS}|channel|pin|input|ch)`;
 const BE = `((${IS}|has|have|was|were)? ${NOW}?)`;
 const FOUND = `(${BE} (${TRIPPED}|detected|recorded|found|present|active|seen|reported|logged
   |stored|occurred) | to report)`;
 const SO_FAR = '(yet|now|currently|so far|since the? last? (clear|arm|arming|reset|boot))?';
-const THERE = '(currently? (there (is|are) currently? | found)?)';
+const THERE = '(currently? (there (is|are|were|have been) currently? | found)?)';
 /** What follows an amount. */
-const OF_TRIPS = `((${TRIPPED}|active)? ${TRIP} ${FOUND}? | ${TRIPPED} ${CHANNEL} ${FOUND}?
+const OF_TRIPS = `((${TRIPPED}|active|pending)? ${TRIP} ${FOUND}? | ${TRIPPED} ${CHANNEL} ${FOUND}?
   | ${CHANNEL} ${BE} ${TRIPPED}) ${SO_FAR}`;
 const LIST = `((${TRIPPED}|active)? ${TRIPS} | ${TRIPPED} ${CHANNELS})`;
 const COUNTED = `(${LIST} | ${CHANNELS}? ${TRIPPED} | ${TRIPS} ${FOUND})`;
-const A_LIST = `(the? (list of ${LIST} | (trip|trigger|triggered) (list|log|report)))`;
-const ALL_WELL = `(all (${CHANNELS}? (is|are)? ${NOW}?) (clear|ok|good|normal|quiet|fine))`;
+const A_LIST = `(the? (list of ${LIST} | (trip|trigger|triggered (channel|pin)?) (list|log|report)))`;
+const ALL_WELL = `((all ${CHANNELS}? | everything) ((is|are)? ${NOW}?) (clear|ok|good|normal|quiet|fine))`;
 
 export const NO_TRIPS = `(
   ${THERE} (no|zero) ${OF_TRIPS}
@@ -28,7 +29,6 @@ export const NO_TRIPS = `(
   | (nothing|none) (to report|found|detected|recorded)
   | (${SUBJECT} (is|has) ${NOW}?)? not yet? ${TRIPPED} ${SO_FAR}
   | ${SUBJECT} has no ${OF_TRIPS}
-  | ${COUNTED} (none|nothing|empty) | (${TRIPPED}|${TRIPS}) (no|false)
   | (${A_LIST}|list) is? empty
   | ${ALL_WELL})`;
 
@@ -38,17 +38,17 @@ const COUNT = `(
   ${THERE} ${AMOUNT} (${OF_TRIPS} | ${BE} ${TRIPPED}) (in? total)?
   | (${TOTAL}{1,2} | (total|num|n|of|(total? number|count) of)? ${COUNTED}
       | (trip|trigger|${COUNTED}) (count|cnt|total)) is? ${AMOUNT}
-  | (total|count|triggered) ${AMOUNT} ${OF_TRIPS})`;
+  | (total|count|triggered) ${AMOUNT} (${OF_TRIPS}|${TRIPPED}) | ${TRIPPED} ${AMOUNT} ${CHANNELS})`;
 
-const OPENING = `${LEAD} ${ACK}? ${LEAD}`;
+const OPENING = `${LEAD} ${ACK}? ${LEAD} currently?`;
 const CLOSING = `(,? (${ACK}|${ALL_WELL}))?`;
 const counts = phrase(`${OPENING} ${COUNT} (,? ${ACK})?`);
 // "None OK" would say that no channel is well.
 const deniesTrips = phrase(`${OPENING} (${NO_TRIPS} ${CLOSING} | ${ALL_WELL} ${NO_TRIPS}
-  | (none|nothing|empty) (, ${ACK})?)`);
+  | (${COUNTED}? (none|nothing|empty) | (${TRIPPED}|${TRIPS}) (no|false)) (, ${ACK})?)`);
 // "Watchdog triggered" and "channels tripped" are news, where "Triggered channels" is a title.
 const heads = phrase(`${BARE_ACK} | ${ACK} triggered | triggered ${ACK}
-  | ${ACK}? (${TRIPPED} ${CHANNELS} | ${A_LIST} | (ch|channel) pin (first ms? last ms?)? (count|hits)?)`);
+  | ${ACK}? (currently? ${TRIPPED} ${CHANNELS} | ${A_LIST} | (ch|channel) pin (first ms? last ms?)? (count|hits)?)`);
 const headsWithColon = phrase(`${ACK}? (${LIST} | ${CHANNELS}? ${TRIPPED})`);
 const echoes = phrase('triggered');
 

@@ -12,7 +12,10 @@ const LABELS: [Field | 'hits', string][] = [
   ['pin', `(pin|gpio) ${ID} (d|a)? | d | a`],
   ['first', time('first')],
   ['last', time('last')],
-  ['hits', '(hit|trip|trigger)? (count|cnt) | hits | times | trips | triggers | n | x'],
+  [
+    'hits',
+    '(hit|trip|trigger)? (count|cnt) | hits | times | total | events | num | trips | triggers | n | x',
+  ],
 ];
 // A label's words may be run together, as in `firstMS`.
 const SPELLINGS = LABELS.map(([field, grammar]) => {
@@ -59,7 +62,5 @@ export function labelledFields(line: readonly string[]): Fields | undefined {
     fields[field] = analog ? pinNumber(`A${token}`) : Number(token);
     words = [];
   }
-  return closes(words) && 'ch' in fields && 'pin' in fields && fields.hits !== 0
-    ? fields
-    : undefined;
+  return closes(words) && 'ch' in fields && 'pin' in fields ? fields : undefined;
 }

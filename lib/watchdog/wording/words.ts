@@ -7,7 +7,7 @@ const TOKEN = /0x[0-9a-f]+|\d+|[a-z]+/g;
 const MEANINGFUL = /[^\w \t,;:=|/#"'()[\]{}.*!-]|(?<![a-z\d!])!|![^ \t!"')\]]|[-.]\d|^-[a-z]/;
 const PAUSE = /[,;:=|/()[\]{}.!]|\s-|-\s/;
 const QUANTITY = /^(?:\d.*|no|not|none|nothing|zero)$/;
-const COMPOUND = /\b(no|mask|trip|trigger|num)(trips?|triggers?|set|count|hi|lo)\b/g;
+const COMPOUND = /\b(no|mask|trip|trigger|num)(trips?|triggers?|trig|set|count|hi|lo)\b/g;
 
 export const unprompted = (line: string): string =>
   line.replace(PROMPT, '').replace(/(?<![ \t\r])[ \t\r]+$/, '');
@@ -51,13 +51,13 @@ export function wordsOf(line: string): string[] | undefined {
 }
 
 export const SUBJECT = '(the? (watchdog|wd|system|device|interlock|arduino|haicu|board){1,3})';
-export const TAG = '(status|state|info|result|reply|response|cmd|command)';
+export const TAG = '(status|state|mode|info|result|reply|response|cmd|command)';
 /** What may open any line without changing it, such as "Watchdog status:". */
 export const LEAD = `(${TAG}? ${SUBJECT}? ${TAG}?)`;
-export const IS = '(is|are|has been|have been)';
+export const IS = '(is|are|(has|have) now? been)';
 export const NOW = '(now|already|currently|successfully|still)';
 export const ACK = `((ok|success) true|ok|okay|ack|done|success|successful|accepted|acknowledged
-  |complete|completed)`;
+  |complete|completed|executed)`;
 /** A line that acknowledges, and says nothing else. */
 export const BARE_ACK = `(${LEAD} | (${SUBJECT} ${TAG}? | ${TAG}) is ${NOW}?) ${ACK}{1,3}`;
 

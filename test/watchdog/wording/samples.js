@@ -25,6 +25,7 @@ export const NONE = lines(`
   Number of triggered pins: 0  ¦  Trigger count = 0  ¦  {"count":0}  ¦  Found 0 triggers
   Total triggered: 0  ¦  Triggered channels (0):  ¦  All clear  ¦  All channels OK  ¦  OK - no trips
   No trips, all clear!  ¦  > No faults detected  ¦  [INFO] No triggers since last clear
+  Everything OK  ¦  Triggered: 0 pins  ¦  There have been no trips  ¦  NOTRIG  ¦  0 entries
   Trip list is empty  ¦  Status: OK, no trips  ¦  num_triggered=0  ¦  TRIGGERED_COUNT 0`);
 
 export const HEADINGS = lines(`
@@ -50,7 +51,7 @@ export const NOT_NONE = lines(`
   the  ¦  is now  ¦  the watchdog is now  ¦  watchdog  ¦  Status:  ¦  channels  ¦  all  ¦  ...  ¦  -  ¦  !
   O\u212A  ¦  ОК  ¦  NОNE  ¦  no tripſ  ¦  TRıGGERED  ¦  OK ✗  ¦  OK 故障  ¦  OK ３  ¦  OK\u0000  ¦  é  ¦  N/A
   OK ARM  ¦  ARMED  ¦  CLEARED  ¦  CLEAR  ¦  READY  ¦  BUSY> OK  ¦  CH3 PIN12 OK  ¦  CH3 PIN12 not triggered
-  CH3 PIN12 FIRST=1000 us  ¦  CH3 PIN A16  ¦  CH3 PIN12 COUNT=0  ¦  CH3 PIN12 LEVEL=1`);
+  CH3 PIN12 FIRST=1000 us  ¦  CH3 PIN A16  ¦  Trips no OK  ¦  Triggered none OK  ¦  CH3 PIN12 LEVEL=1`);
 
 const ACKS = lines(`
   OK  ¦  ok.  ¦  Okay  ¦  ACK  ¦  DONE  ¦  Done!  ¦  SUCCESS  ¦  > OK  ¦  wd> ok  ¦  [OK]  ¦  <OK>  ¦  +OK  ¦  Yes
@@ -63,6 +64,7 @@ export const YES = {
       ARM  ¦  OK ARM  ¦  ARM OK  ¦  ARM: done  ¦  ACK:ARM  ¦  ARMED  ¦  Armed!  ¦  OK ARMED  ¦  ARMED OK  ¦  ARMED=1
       armed: true  ¦  {"armed":true}  ¦  ARM=ON  ¦  STATE=ARMED  ¦  Watchdog armed.  ¦  WD_ARMED  ¦  Now armed
       The watchdog is now armed  ¦  System has been armed successfully  ¦  Already armed  ¦  *** ARMED ***
+      The watchdog has now been armed  ¦  State set to ARMED  ¦  Armed, monitoring started
       Watchdog enabled  ¦  Monitoring started  ¦  Arming... done  ¦  Arming watchdog... OK  ¦  [WD] Re-armed
       OK: system armed and ready  ¦  Status -> ARMED  ¦  All channels armed  ¦  ARMED mask=${MASK}`),
   ],
@@ -87,6 +89,7 @@ export const YES = {
     ...lines(`
       CLEAR  ¦  OK CLEAR  ¦  CLEAR OK  ¦  CLEARED  ¦  OK, cleared.  ¦  Triggers cleared  ¦  All trips cleared!
       Cleared all triggers  ¦  Cleared 3 trips  ¦  2 channels cleared  ¦  All clear  ¦  Latches reset
+      Latch cleared  ¦  Flags cleared  ¦  Triggers were cleared
       Trigger history has been cleared  ¦  Triggered pins cleared  ¦  Nothing to clear  ¦  Clearing... done`),
   ],
 };
