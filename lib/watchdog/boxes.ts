@@ -1,10 +1,11 @@
-// Keeps two copies of the frontend from commanding one box. Each publishes the address it holds.
+// What several copies of the frontend owe one another. Each publishes the address it holds.
 import { lookup } from 'node:dns/promises';
 import type { Midas } from '../index.js';
 import { valuesAt } from './alarms.js';
 import type { Address } from './link.js';
 
 const FAMILY = /^ARDUINO_WD\d*$/i;
+const PROGRAM = 'fearduino_wd';
 const LOOPBACK = /^(?:127\.|::1$)/;
 
 export const formatAddress = ({ host, port }: Address): string => `${host}:${port}`;
@@ -30,6 +31,7 @@ async function isSameBox(ours: Address, theirs: string, sameMachine: boolean): P
 export class Boxes {
   /** The copy to which we last gave way. */
   #holder: string | undefined;
+  readonly #missingSince = new Map<string, number>();
 
   constructor(private readonly equipment: { readonly midas: Midas; readonly name: string }) {}
 
@@ -48,6 +50,32 @@ export class Boxes {
     throw new Error(`${formatAddress(address)} is in use by ${rival}, so nothing is sent to it`);
   }
 
+  /**
+   * MIDAS matches a program by the start of its name, so while this copy runs it misses none whose
+   * name is the start of ours. Their alarm is then ours to raise.
+   */
+  lookAfterHidden(): void {
+    const { midas } = this.equipment;
+    for (let length = PROGRAM.length; length < midas.name.length; length++) {
+      const name = midas.name.slice(0, length);
+      const [alarmClass, interval, raised] = valuesAt(midas, [
+        `/Programs/${name}/Alarm class`,
+        `/Programs/${name}/Check interval`,
+        `/Alarms/Alarms/${name}/Triggered`,
+      ]);
+      if (typeof alarmClass !== 'string' || !alarmClass || midas.clients.exists(name)) {
+        this.#missingSince.delete(name);
+        continue;
+      }
+      const since = this.#missingSince.get(name) ?? performance.now();
+      const due = performance.now() - since >= Number(interval);
+      this.#missingSince.set(name, due ? performance.now() : since);
+      if (due && !raised) {
+        midas.alarms.trigger(name, `Program ${name} is not running`, { class: alarmClass });
+      }
+    }
+  }
+
   async #userOf(address: Address): Promise<string | undefined> {
     const { midas, name } = this.equipment;
     const others = midas.odb
@@ -59,7 +87,7 @@ export class Boxes {
         ...keys.map((key) => `/Equipment/${other}/${key}`),
         `/Equipment/${name}/Common/Frontend host`,
       ]);
-      if (!midas.clients.exists(other.replace(/^ARDUINO_WD/i, 'fearduino_wd'))) continue;
+      if (!midas.clients.exists(other.replace(/^ARDUINO_WD/i, PROGRAM))) continue;
       const wanted = `${String(host).trim()}:${String(port).trim()}`;
       // Older frontends publish no claim, and a loaded ODB wipes one for a moment.
       const trusted = typeof held === 'string' && (held !== '' || other !== this.#holder);

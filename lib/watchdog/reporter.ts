@@ -65,7 +65,7 @@ export class Reporter {
     const { trips } = this;
     const isNew = ({ channel, firstMs }: Trip) =>
       !trips.live.some((trip) => trip.channel === channel && trip.firstMs === firstMs);
-    if (reading.trips.some(isNew)) this.#attempt(() => this.#followReset(true));
+    if (reading.trips.some(isNew)) this.attempt(() => this.#followReset(true));
     const { added, vanished } = trips.update(reading, clear, performance.now());
     if (!reading.problem) this.#lastPoll = Math.floor(Date.now() / 1000);
     if (added.length > 0) this.#alarms.noteTrip();
@@ -78,7 +78,7 @@ export class Reporter {
       afresh: !reading.problem && clear === 'certain',
       names: this.request.names,
     });
-    this.#attempt(() => {
+    this.attempt(() => {
       if (vanished.length > 0) {
         this.log(
           'error',
@@ -132,14 +132,14 @@ export class Reporter {
 
   #report(publish: () => void): void {
     const running = this.#latest.phase !== 'stopped';
-    this.#attempt(() => this.#followReset(false));
-    this.#attempt(publish);
-    this.#attempt(() => this.#logChanges());
+    this.attempt(() => this.#followReset(false));
+    this.attempt(publish);
+    this.attempt(() => this.#logChanges());
     const { sighted = false, armed = false } = this.#view;
     this.#journal.watch({ sighted, guarding: sighted && armed });
     if (!running) return;
-    this.#attempt(() => this.#alarms.updateTrip(this.request));
-    this.#attempt(() => this.#alarms.updateWatch(this.#view, this.request, this.waitingSince));
+    this.attempt(() => this.#alarms.updateTrip(this.request));
+    this.attempt(() => this.#alarms.updateWatch(this.#view, this.request, this.waitingSince));
   }
 
   #followReset(atOnce: boolean): void {
@@ -224,7 +224,7 @@ export class Reporter {
   }
 
   /** Trouble with MIDAS must not stop the polling, or one failure the other reports. */
-  #attempt(action: () => void): void {
+  attempt(action: () => void): void {
     try {
       action();
     } catch (error) {

@@ -109,6 +109,7 @@ export class Supervisor {
       this.#maintainedAt = performance.now();
       this.#refresh();
       this.#reporter.maintain();
+      this.#reporter.attempt(() => this.#boxes.lookAfterHidden());
     }
   }
 

@@ -50,6 +50,17 @@ describeReal('two boxes', () => {
     },
   );
 
+  test('the copy without an index gets its alarm, which MIDAS misses while another runs', async () => {
+    const w = await twoCopies('', 1);
+    const first = w.start();
+    w.start('-i', '2');
+    await w.untilStatus('ARMED');
+    await first.stop();
+    await expect
+      .poll(() => w.midas.alarms.list().find(({ name }) => name === 'fearduino_wd'))
+      .toMatchObject({ triggered: true, message: 'Program fearduino_wd is not running' });
+  });
+
   test('of two that start together one gets the box, and the other when that is killed', async () => {
     const w = await twoCopies('127.0.0.1', 1);
     const copies = [w.start(), w.start('-i', '2')];
