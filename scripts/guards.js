@@ -37,7 +37,9 @@ export const GUARDS = [
   },
   {
     name: 'second connection',
-    calls: ['_Z32ss_suspend_set_server_acceptionsPSt6vectorIP27rpc_server_acception_structSaIS1_EE'],
+    calls: [
+      '_Z32ss_suspend_set_server_acceptionsPSt6vectorIP27rpc_server_acception_structSaIS1_EE',
+    ],
     without: 'a process that connects again after it has been called may crash',
   },
   {
@@ -54,6 +56,11 @@ export const GUARDS = [
     name: 'ODB timeout',
     calls: ['pthread_mutex_timedlock'],
     without: 'a short or fractional "/Experiment/ODB timeout" may abort the process',
+  },
+  {
+    name: 'many calls at once',
+    calls: ['_Z8send_tcpiPcji'],
+    without: 'through mserver, each event and each key of a directory takes round trips of its own',
   },
   {
     name: 'quick locks',
@@ -73,7 +80,8 @@ export function missingGuards(library) {
     encoding: 'utf8',
     maxBuffer: 2 ** 28,
   });
-  if (nm.status !== 0) throw new Error(`nm cannot read ${library}: ${nm.error?.message ?? nm.stderr}`);
+  if (nm.status !== 0)
+    throw new Error(`nm cannot read ${library}: ${nm.error?.message ?? nm.stderr}`);
   const called = new Set(nm.stdout.split(/\s+/));
   return GUARDS.filter(
     ({ calls }) => !calls.every((call) => [call].flat().some((name) => called.has(name))),
