@@ -1,6 +1,6 @@
 // Changes to the ODB's structure. Each acts on a link itself, never on its target.
 #include "../core/binding.h"
-#include "keys.h"
+#include "remote_memory.h"
 
 namespace {
 
@@ -19,6 +19,7 @@ Napi::Value removeKey(Args args) {
     OdbLock lock;
     const Key key = requireKey(path, false);
     requireDeletable(key);
+    remote::forgetKeys();
     check(deleteKey(key.handle));
   }
   return args.Env().Undefined();
@@ -39,6 +40,7 @@ Napi::Value renameKey(Args args) {
         twin.handle != key.handle) {
       throw Failure{DB_KEY_EXIST};
     }
+    remote::forgetKeys();
     check(db_rename_key(session.db, key.handle, name.c_str()));
   }
   return args.Env().Undefined();

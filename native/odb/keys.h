@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "../core/session.h"
+#include "../remote/pipeline.h"
 
 // One lock around many calls is what makes them atomic, and cheap. mserver offers none, and
 // db_lock_database() aborts on a remote connection.
@@ -21,7 +21,7 @@ class OdbLock {
   OdbLock& operator=(const OdbLock&) = delete;
 };
 
-// Valid only while the lock is held: handles are never kept from one call to the next.
+// Valid only while the lock is held.
 struct Key {
   HNDLE handle = 0;
   KEY info;
@@ -39,9 +39,17 @@ bool findChild(const Key& directory, std::string_view name, Key& key);
 void followLink(Key& key);
 Key requireKey(std::string_view path, bool followLast);
 
+namespace remote {
+std::vector<Key> childrenOf(const Key& directory);
+}
+
 // Calls visit(child) in ODB order. db_enum_link() counts from the start at each call.
 template <typename Visit>
 void forEachChild(const Key& directory, Visit visit) {
+  if (remote::canPipeline()) {
+    for (const Key& child : remote::childrenOf(directory)) visit(child);
+    return;
+  }
   HNDLE handle = 0;
   INT status = db_enum_link(session.db, directory.handle, 0, &handle);
   if (status == DB_NO_MORE_SUBKEYS) return;

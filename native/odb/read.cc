@@ -16,6 +16,10 @@ Napi::Value readKey(Args args) {
   const PathArg path(args.Env(), args[0]);
   const int flags = intArg(args, 1);
   const int element = intArg(args, 2);
+  if (session.remote) {
+    Snapshot snapshot(flags);
+    if (snapshot.recall(path, element)) return snapshot.toJs(args.Env());
+  }
   for (int attempt = 1;; attempt++) {
     Snapshot snapshot(flags);
     bool found;
@@ -24,11 +28,13 @@ Napi::Value readKey(Args args) {
       Key key;
       found = findKey(path, flags & kFollowLast, key);
       if (found) snapshot.take(key, element);
+      if (found && session.remote) snapshot.remember(path, key);
     } catch (const Failure& failure) {
-      // Through mserver, another client can resize or delete a key between two of our calls.
+      // Through mserver, another client can change or delete a key between two of our calls.
       const INT status = failure.status;
-      const bool raced =
-          status == DB_TRUNCATED || status == DB_NO_KEY || status == DB_INVALID_HANDLE;
+      const bool raced = status == DB_TRUNCATED || status == DB_NO_KEY ||
+                         status == DB_INVALID_HANDLE ||
+                         (status == DB_TYPE_MISMATCH && failure.detail.empty());
       if (session.remote && raced && attempt < 10) continue;
       throw;
     }
@@ -54,48 +60,107 @@ void Snapshot::take(Key key, int element) {
       })) {
     return;
   }
-  std::string name = key.info.name;
-  if (flags & kFullPath) {
-    name = pathOf(key.handle);
-    if (key.element >= 0) name += "[" + std::to_string(key.element) + "]";
-  }
-  add(key, name, flags & (kRecurse | kChildren));
+  add(key, topName(key), flags & (kRecurse | kChildren));
+  if (!postponed.empty()) fetchPostponed();
 }
 
-void Snapshot::add(const Key& key, const std::string& name, bool descend) {
+std::string Snapshot::topName(const Key& key) const {
+  if (!(flags & kFullPath)) return key.info.name;
+  return pathOf(key.handle) + (key.element < 0 ? "" : "[" + std::to_string(key.element) + "]");
+}
+
+bool Snapshot::recall(std::string_view path, int element) {
+  if (auto value = flags & kBareNumber ? remote::recallValue(path) : std::nullopt) {
+    Key& key = value->key;
+    if (element >= key.length()) return false;
+    key.element = element;
+    const size_t at = append(key, key.info.name, 0);
+    value->data.copy(&records[at], key.bytes(), std::max(element, 0) * key.info.item_size);
+    return true;
+  }
+  if (element >= 0 || !(flags & kRecurse) || !(flags & kData)) return false;
+  std::string record;
+  const remote::Tree* known = remote::readTree(path, record);
+  if (!known) return false;
+  size_t from = 0;
+  for (const auto& [key, children] : known->nodes) {
+    const size_t at = append(key, records.empty() ? topName(key) : key.info.name, children);
+    if (key.info.type != TID_KEY) from += record.copy(records.data() + at, key.bytes(), from);
+  }
+  return true;
+}
+
+void Snapshot::remember(std::string_view path, const Key& key) {
+  remote::rememberValue(path, key);
+  if (plainTree && tree.nodes.size() > 1 && (flags & kRecurse) && (flags & kData)) {
+    remote::rememberTree(path, std::move(tree));
+  }
+}
+
+size_t Snapshot::append(const Key& key, const std::string& name, int children) {
   const KEY& info = key.info;
   const bool directory = info.type == TID_KEY;
   const bool withData = !directory && ((flags & kData) || info.type == TID_LINK);
-  Record record{static_cast<int32_t>(info.type),
-                directory ? 0 : key.length(),
-                directory ? 0 : info.item_size,
-                info.last_written,
-                info.access_mode,
-                info.notify_count,
-                static_cast<int32_t>(name.size()),
-                withData ? static_cast<int32_t>(key.bytes()) : 0};
+  const Record record{static_cast<int32_t>(info.type),
+                      directory ? children : key.length(),
+                      directory ? 0 : info.item_size,
+                      info.last_written,
+                      info.access_mode,
+                      info.notify_count,
+                      static_cast<int32_t>(name.size()),
+                      withData ? static_cast<int32_t>(key.bytes()) : 0};
   const size_t start = records.size();
   const size_t dataAt = start + sizeof record + align8(name.size());
   records.resize(dataAt + align8(record.dataBytes));
-  name.copy(&records[start + sizeof record], name.size());
-  if (record.dataBytes > 0) {
-    INT status = readData(key, &records[dataAt]);
-    if (status != DB_SUCCESS) throw Failure{status, "", pathOf(key.handle)};
-  }
-  if (directory && descend) {
-    ancestors.push_back(key.handle);
-    forEachChild(key, [&](const Key& child) {
-      addChild(child);
-      record.length++;
-    });
-    ancestors.pop_back();
-  }
   memcpy(&records[start], &record, sizeof record);
+  name.copy(&records[start + sizeof record], name.size());
+  return dataAt;
+}
+
+void Snapshot::add(const Key& key, const std::string& name, bool descend) {
+  const size_t start = records.size();
+  const size_t dataAt = append(key, name, 0);
+  const size_t node = tree.nodes.size();
+  if (remote::canPipeline()) tree.nodes.push_back({key});
+  if (records.size() > dataAt) {
+    if (remote::canPipeline() && key.info.type != TID_LINK && key.element < 0 &&
+        key.info.total_size > 0) {
+      postponed.emplace_back(key, dataAt);
+    } else {
+      plainTree = false;
+      INT status = readData(key, &records[dataAt]);
+      if (status != DB_SUCCESS) throw Failure{status, "", pathOf(key.handle)};
+    }
+  }
+  if (key.info.type != TID_KEY || !descend) return;
+  int32_t children = 0;
+  ancestors.push_back(key.handle);
+  forEachChild(key, [&](const Key& child) {
+    addChild(child);
+    children++;
+  });
+  ancestors.pop_back();
+  memcpy(&records[start + offsetof(Record, length)], &children, sizeof children);
+  if (remote::canPipeline()) tree.nodes[node].children = children;
+}
+
+void Snapshot::fetchPostponed() {
+  std::vector<remote::Call> calls;
+  for (const auto& [key, at] : postponed) calls.push_back(remote::askData(key));
+  const std::vector<remote::Reply> replies = remote::exchange(calls);
+  for (size_t i = 0; i < replies.size(); i++) {
+    const auto& [key, at] = postponed[i];
+    if (replies[i].status == DB_NO_ACCESS) throw Failure{DB_NO_ACCESS, "", pathOf(key.handle)};
+    check(replies[i].status);
+    if (replies[i].array().size() != key.bytes()) throw Failure{DB_TRUNCATED};
+    replies[i].array().copy(&records[at], key.bytes());
+  }
 }
 
 // A link that is broken, or leads back to a directory being read, stays a link.
 void Snapshot::addChild(Key child) {
   const std::string name = child.info.name;
+  if (child.info.type == TID_LINK) plainTree = false;
   if (child.info.type == TID_LINK && (flags & kFollowInner)) {
     try {
       Key target = child;

@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "keys.h"
+#include "remote_memory.h"
 
 // The same bits as Read in lib/backend/backend.ts.
 enum ReadFlag {
@@ -24,10 +24,17 @@ class Snapshot {
   explicit Snapshot(int flags) : flags(flags) {}
   // `element` is -1 for the whole key.
   void take(Key key, int element);
+  // Through mserver: false unless `path` is still as it was last seen.
+  bool recall(std::string_view path, int element);
+  void remember(std::string_view path, const Key& key);
   // A number, or the records that lib/backend/wire.ts decodes.
   Napi::Value toJs(Napi::Env env) const;
 
  private:
+  // Returns where the key's data belongs.
+  size_t append(const Key& key, const std::string& name, int children);
+  std::string topName(const Key& key) const;
+  void fetchPostponed();
   void add(const Key& key, const std::string& name, bool descend);
   void addChild(Key child);
 
@@ -35,4 +42,8 @@ class Snapshot {
   std::optional<double> number;
   std::vector<char>& records = recycled<char>();
   std::vector<HNDLE> ancestors;
+  // Through mserver: the keys whose data is fetched together, and all keys that were met.
+  std::vector<std::pair<Key, size_t>> postponed;
+  remote::Tree tree;
+  bool plainTree = true;
 };

@@ -1,50 +1,32 @@
 // Writes a batch of keys: all of it or none.
+#include "write.h"
+
 #include <cmath>
 #include <cstring>
 #include <limits>
 #include <type_traits>
+#include <utility>
 
 #include "../core/binding.h"
-#include "keys.h"
+#include "remote_memory.h"
 
 namespace {
 
 // libmidas corrupts the ODB when it runs out of room halfway through creating a key.
 constexpr size_t kReserve = 4096;
 
-// As lib/backend/wire.ts encodes it: followed by the path and the data, each padded to 8 bytes.
-struct Header {
-  int32_t foundType, foundLength, foundItemSize, type, itemSize, count, index, pathBytes;
-};
-
-struct Write : Header {
-  std::string_view path;
-  char* data;
-  Key key;
-  std::vector<char> oldData;
-
-  size_t bytes() const { return static_cast<size_t>(itemSize) * count; }
-  bool creates() const { return foundType == 0; }
-  size_t newSize() const {
-    return bytes() + (index < 0 ? 0 : static_cast<size_t>(index) * itemSize);
-  }
-  bool reallocates() const {
-    return creates() || (index < 0 ? newSize() != key.bytes() : newSize() > key.bytes());
-  }
-};
-
 std::vector<Write>& parse(char* at, size_t size) {
   auto& writes = recycled<Write>();
   for (char* end = at + size; at < end;) {
     Write& write = writes.emplace_back();
     size_t left = end - at;
-    if (left < sizeof(Header)) throw Failure{DB_INVALID_PARAM};
-    memcpy(static_cast<Header*>(&write), at, sizeof(Header));
-    size_t dataAt = sizeof(Header) + align8(write.pathBytes);
+    if (left < sizeof(WriteHeader)) throw Failure{DB_INVALID_PARAM};
+    memcpy(static_cast<WriteHeader*>(&write), at, sizeof(WriteHeader));
+    size_t dataAt = sizeof(WriteHeader) + align8(write.pathBytes);
     if ((write.pathBytes | write.itemSize | write.count) < 0 || dataAt + write.bytes() > left) {
       throw Failure{DB_INVALID_PARAM};
     }
-    write.path = {at + sizeof(Header), static_cast<size_t>(write.pathBytes)};
+    write.path = {at + sizeof(WriteHeader), static_cast<size_t>(write.pathBytes)};
     write.data = at + dataAt;
     at += dataAt + align8(write.bytes());
   }
@@ -66,33 +48,30 @@ class Cursor {
     return true;
   }
 
+  // db_create_key() asks the directory above the one that it adds to.
+  void requireOpenDirectory(std::string_view path) {
+    path = path.substr(0, path.rfind('/'));
+    if (std::exchange(open, path) == path) return;
+    Key nearest;
+    while (!findKey(path, true, nearest)) path = path.substr(0, path.rfind('/'));
+    if (!(nearest.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
+  }
+
  private:
+  std::optional<std::string_view> open;
   std::string_view directory;
   HNDLE next = 0;
 };
 
-// db_create_key() asks the directory above the one that it adds to.
-void requireOpenDirectory(std::string_view path) {
-  Key directory;
-  do path = path.substr(0, path.rfind('/'));
-  while (!findKey(path, true, directory));
-  if (!(directory.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
-}
-
 // False if the key is not what JavaScript encoded the value for.
 bool locate(Write& write, Cursor& cursor) {
   if (!cursor.find(write.path, write.type != TID_LINK, write.key)) {
-    if (write.creates()) requireOpenDirectory(write.path);
+    if (write.creates()) cursor.requireOpenDirectory(write.path);
     return write.creates();
   }
-  const KEY& info = write.key.info;
-  if (static_cast<int>(info.type) != write.foundType) return false;
-  if (info.type == TID_KEY) return true;
-  if (write.key.length() != write.foundLength || info.item_size != write.foundItemSize)
-    return false;
-  if (!(info.access_mode & MODE_WRITE) || (info.access_mode & MODE_EXCLUSIVE)) {
-    throw Failure{DB_NO_ACCESS};
-  }
+  if (!write.suitsKey()) return false;
+  if (write.foundType == TID_KEY) return true;
+  write.requireAccess();
   if (write.key.element >= 0 && write.reallocates()) {
     throw Failure{DB_OUT_OF_RANGE, "a link to one array element cannot change the array's size"};
   }
@@ -117,37 +96,50 @@ void requireRoom(const std::vector<Write>& writes) {
   }
 }
 
-// mserver cannot tell the free space. But handles are offsets, keys fill their area from its start,
-// and the data area, with the data of the first key that any client creates, follows it.
-void requireRoomAfter(const Key& created) {
-  Key first;
-  if (session.remote && findKey("/Experiment/ODB timeout", true, first) &&
-      static_cast<size_t>(first.info.data - created.handle) < kReserve) {
-    throw Failure{DB_FULL};
-  }
-}
+// Makes one batch's keys, and remembers them in case it fails.
+class Maker {
+ public:
+  std::vector<HNDLE> created;
 
-Key create(std::string_view path, DWORD type, std::vector<HNDLE>& created) {
-  const size_t slash = path.rfind('/');
-  const std::string_view above = path.substr(0, slash);
-  const std::string name(path.substr(slash + 1));
-  Key directory, key;
-  if (!findKey(above, true, directory)) directory = create(above, TID_KEY, created);
-  if (directory.info.type != TID_KEY) {
-    throw Failure{DB_TYPE_MISMATCH, std::string(above) + " is not a directory"};
+  Key create(std::string_view path, DWORD type) {
+    const size_t slash = path.rfind('/');
+    const std::string_view above = path.substr(0, slash);
+    const std::string name(path.substr(slash + 1));
+    if (directoryPath != above) {
+      Key found;
+      directory = findKey(above, true, found) ? found : create(above, TID_KEY);
+      directoryPath = above;
+    }
+    if (directory.info.type != TID_KEY) {
+      throw Failure{DB_TYPE_MISMATCH, std::string(above) + " is not a directory"};
+    }
+    const INT status = db_create_key(session.db, directory.handle, name.c_str(), type);
+    // A key can be there after a failure too, without its data.
+    Key key;
+    if (findChild(directory, name, key) && status != DB_KEY_EXIST && status != DB_TYPE_MISMATCH) {
+      created.push_back(key.handle);
+    }
+    if (status == DB_INVALID_PARAM && (type == TID_INT64 || type == TID_UINT64)) {
+      throw Failure{status, "this MIDAS version does not allow 64-bit integers in the ODB"};
+    }
+    if (status != DB_KEY_EXIST) check(status);
+    if (session.remote) requireRoomAfter(key);
+    return key;
   }
-  const INT status = db_create_key(session.db, directory.handle, name.c_str(), type);
-  // A key can be there after a failure too, without its data.
-  if (findChild(directory, name, key) && status != DB_KEY_EXIST && status != DB_TYPE_MISMATCH) {
-    created.push_back(key.handle);
+
+ private:
+  // mserver cannot tell the free space. But handles are offsets, keys fill their area from its
+  // start, and the data area, with the data of the first key that any client creates, follows it.
+  void requireRoomAfter(const Key& key) {
+    Key first;
+    if (!endOfKeys && findKey("/Experiment/ODB timeout", true, first)) endOfKeys = first.info.data;
+    if (endOfKeys && static_cast<size_t>(endOfKeys - key.handle) < kReserve) throw Failure{DB_FULL};
   }
-  if (status == DB_INVALID_PARAM && (type == TID_INT64 || type == TID_UINT64)) {
-    throw Failure{status, "this MIDAS version does not allow 64-bit integers in the ODB"};
-  }
-  if (status != DB_KEY_EXIST) check(status);
-  requireRoomAfter(key);
-  return key;
-}
+
+  std::optional<std::string_view> directoryPath;
+  Key directory;
+  INT endOfKeys = 0;
+};
 
 INT storeWhole(const Key& key, const char* data, size_t bytes, int count) {
   auto set = key.info.type == TID_LINK ? db_set_link_data : db_set_data;
@@ -179,9 +171,20 @@ void undo(std::vector<Write>& writes, const std::vector<HNDLE>& created) {
   }
 }
 
+// Our own changes to a key's size, or to where a link leads, must not surprise us later.
+void noteWritten(const Write& write) {
+  if (write.type == TID_LINK) return remote::forgetKeys();
+  Key key = write.key;
+  key.info.item_size = write.itemSize;
+  key.info.num_values =
+      write.index < 0 ? write.count : std::max(key.info.num_values, write.index + write.count);
+  remote::rememberValue(write.path, key);
+}
+
 bool commit(std::vector<Write>& writes) {
+  if (const auto done = session.remote ? remote::overwrite(writes) : std::nullopt) return *done;
   OdbLock lock;
-  std::vector<HNDLE> created;
+  Maker maker;
   const Write* current = nullptr;
   try {
     Cursor cursor;
@@ -196,7 +199,7 @@ bool commit(std::vector<Write>& writes) {
     for (Write& write : writes) {
       current = &write;
       if (write.creates()) {
-        write.key = create(write.path, write.type, created);
+        write.key = maker.create(write.path, write.type);
       } else if (canFail && write.type != TID_KEY) {
         Key whole = write.key;
         whole.element = -1;
@@ -204,10 +207,12 @@ bool commit(std::vector<Write>& writes) {
         if (readData(whole, old.data()) == DB_SUCCESS) write.oldData = std::move(old);
       }
       store(write);
+      if (session.remote) noteWritten(write);
     }
     return true;
   } catch (Failure& failure) {
-    if (!session.lost) undo(writes, created);
+    remote::forgetKeys();
+    if (!session.lost) undo(writes, maker.created);
     if (current) failure.path = current->path;
     throw;
   }
@@ -229,26 +234,40 @@ bool fits(double value) {
          value <= std::numeric_limits<T>::max();
 }
 
+// False if the key is not a single number that can hold the value.
+template <typename Store>
+bool storeNumber(const Key& key, double value, Store store) {
+  return key.element < 0 && key.length() == 1 &&
+         withNumberType(
+             key.info.type,
+             [&](auto number) {
+               if (!fits<decltype(number)>(value)) return false;
+               number = static_cast<decltype(number)>(value);
+               check(store(&number, sizeof number));
+               return true;
+             });
+}
+
+bool overwriteNumber(const PathArg& path, double value) {
+  if (const auto known = session.remote ? remote::recallValue(path) : std::nullopt) {
+    return storeNumber(known->key, value, [&](const void* number, INT size) {
+      return db_set_value(session.db, 0, path.text, number, size, 1, known->key.info.type);
+    });
+  }
+  OdbLock lock;
+  Key key;
+  if (!findKey(path, true, key)) return false;
+  if (session.remote) remote::rememberValue(path, key);
+  return storeNumber(key, value, [&](const void* number, INT size) {
+    return db_set_data(session.db, key.handle, number, size, 1, key.info.type);
+  });
+}
+
 // writeNumber(path, value): the commonest write without a batch. False leaves it to write().
 Napi::Value writeNumber(Args args) {
   const PathArg path(args.Env(), args[0]);
   const double value = args[1].As<Napi::Number>().DoubleValue();
-  bool written;
-  {
-    OdbLock lock;
-    Key key;
-    written =
-        findKey(path, true, key) && key.element < 0 && key.length() == 1 &&
-        withNumberType(
-            key.info.type,
-            [&](auto number) {
-              if (!fits<decltype(number)>(value)) return false;
-              number = static_cast<decltype(number)>(value);
-              check(db_set_data(session.db, key.handle, &number, sizeof number, 1, key.info.type));
-              return true;
-            });
-  }
-  return Napi::Boolean::New(args.Env(), written);
+  return Napi::Boolean::New(args.Env(), overwriteNumber(path, value));
 }
 
 }  // namespace
