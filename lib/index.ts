@@ -24,6 +24,7 @@ export type { Banks, EventInit } from './format/encode.js';
 export { bank } from './format/bank.js';
 export { decodeEvent } from './format/decode.js';
 export type { Bank, MidasEvent } from './format/decode.js';
+export type { EventBatch, LentBank } from './format/batch.js';
 export type { BankFormat } from './format/layout.js';
 
 export { defineEquipment } from './frontend/definition.js';

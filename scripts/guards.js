@@ -63,6 +63,11 @@ export const GUARDS = [
     without: 'through mserver, each event and each key of a directory takes round trips of its own',
   },
   {
+    name: 'event stream',
+    calls: ['_Z32ss_suspend_set_client_connectionP28rpc_server_connection_struct'],
+    without: 'through mserver, each 16 kB of events takes a round trip',
+  },
+  {
     name: 'quick locks',
     calls: [
       '_Z17ss_mutex_wait_forP15pthread_mutex_ti',

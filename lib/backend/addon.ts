@@ -53,6 +53,7 @@ export const DIRECT_CALLS = [
   'cancelRequest',
   'eventsWritten',
   'receiveEvents',
+  'receiveInto',
 ] as const;
 export type DirectCalls = Pick<Backend, (typeof DIRECT_CALLS)[number]>;
 

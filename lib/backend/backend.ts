@@ -8,6 +8,8 @@ export const MessageTypes = { error: 1, info: 2, debug: 4, user: 8, log: 16, tal
 /** RPC_JRPC. A client that serves it has this key in the `RPC` directory of its entry. */
 export const JRPC_KEY = '18000';
 export const MESSAGE_BUFFER = 'SYSMSG';
+/** Events travel in batches of about this size; kBatchBytes in native/events/events.cc. */
+export const BATCH_BYTES = 256 * 1024;
 
 /** How to read; the same bits as ReadFlag in native/odb/read.h. */
 export const Read = {
@@ -118,8 +120,11 @@ export interface Backend {
   requestShutdown(peer: Peer, timeout: number): Promise<Outcome>;
 
   openBuffer(name: string): [handle: number, size: number];
-  /** Takes whole events, each padded to 8 bytes, while there is room. Returns the bytes taken. */
-  sendEvents(handle: number, events: Uint8Array): number;
+  /**
+   * Takes whole events, each padded to 8 bytes, while there is room. Returns the bytes taken.
+   * With `more`, others will follow before the next flush.
+   */
+  sendEvents(handle: number, events: Uint8Array, more: boolean): number;
   /** One event from the pieces it lies in. False leaves it to `sendEvents`. */
   sendPieces(handle: number, pieces: readonly ArrayBufferView[]): boolean;
   flushEvents(handle: number): boolean;
@@ -127,6 +132,8 @@ export interface Backend {
   eventsWritten(handle: number): number;
   cancelRequest(request: number): void;
   receiveEvents(handle: number): Uint8Array | undefined;
+  /** The same into memory of `BATCH_BYTES` more than the buffer's size. Returns the bytes used. */
+  receiveInto(handle: number, memory: Uint8Array): number;
 
   watchdogTimeout(): number;
   setWatchdogTimeout(ms: number): void;

@@ -40,7 +40,8 @@ export interface MeasuredEvent {
   readonly banks: readonly MeasuredBank[];
 }
 
-function measureBank(name: string, data: NumberArray): MeasuredBank {
+/** A bank name's four characters, as they stand in memory. */
+export function bankCode(name: string): number {
   let code = 0;
   for (let i = 0; i < 4; i++) {
     const character = name.length === 4 ? name.charCodeAt(i) : 0;
@@ -49,6 +50,11 @@ function measureBank(name: string, data: NumberArray): MeasuredBank {
     }
     code |= character << (8 * i);
   }
+  return code;
+}
+
+function measureBank(name: string, data: NumberArray): MeasuredBank {
+  const code = bankCode(name);
   const own = tidOfArray(data);
   if (!own) throw new TypeError(`Bank ${name} must be a typed array, not ${describe(data)}`);
   const type = (data as { [BANK_TID]?: number })[BANK_TID] ?? own;

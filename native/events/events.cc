@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <map>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "../core/binding.h"
@@ -10,8 +11,8 @@
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
 #include "batch_pool.h"
-
-#include <mrpc.h>
+#include "remote_receiver.h"
+#include "remote_sender.h"
 
 namespace {
 
@@ -22,11 +23,23 @@ constexpr auto kRemotePoll = 20ms;
 constexpr auto kRemoteBatch = 2ms;
 
 struct Buffer {
+  INT handle;
   size_t size;
   // Room for a batch and one more event of any size. Untouched pages cost nothing.
   std::unique_ptr<char[]> scratch;
+  // Through mserver.
+  std::optional<RemoteSender> sender;
+  RemoteReceiver receiver;
+
+  size_t batchRoom() const { return kBatchBytes + align8(size); }
 };
 auto& buffers = immortal<std::map<int, Buffer>>();
+
+Buffer& bufferArg(Args args) {
+  const auto found = buffers.find(intArg(args, 0));
+  if (found == buffers.end()) throw Failure{BM_INVALID_HANDLE};
+  return found->second;
+}
 
 std::atomic<bool> waiting{false};
 std::atomic<Clock::time_point> waitingSince;
@@ -36,6 +49,7 @@ std::atomic<unsigned> wakeUps{0};
 class Attempt {
  public:
   bool succeeded(INT status) const {
+    if (status == kUnderWay) return notices::post({Notice::Buffers}), false;
     if (status != BM_ASYNC_RETURN) return check(status), true;
     waitingSince = Clock::now();
     if (!waiting.exchange(true) && session.remote) yieldThread::wake();
@@ -59,11 +73,15 @@ Napi::Value openBuffer(Args args) {
     if (status != BM_CREATED) check(status);
     check(bm_get_buffer_info(handle, header.get()));
     if (buffers.count(handle)) return;
-    buffers[handle].size = header->size;
-    if (session.remote || name == MESSAGE_BUFFER_NAME) return;
     // The caches move a whole batch under one lock. libmidas allows no small write cache.
-    const bool roomy = header->size / MAX_WRITE_CACHE_SIZE_DIV >= MIN_WRITE_CACHE_SIZE;
-    check(bm_set_cache_size(handle, kBatchBytes, roomy ? MIN_WRITE_CACHE_SIZE : 0));
+    const bool cached = name != MESSAGE_BUFFER_NAME && (!session.remote || remote::canPipeline());
+    const bool roomy = cached && header->size / MAX_WRITE_CACHE_SIZE_DIV >= MIN_WRITE_CACHE_SIZE;
+    const size_t writeCache = roomy ? MIN_WRITE_CACHE_SIZE : 0;
+    if (cached) check(bm_set_cache_size(handle, kBatchBytes, writeCache));
+    Buffer& buffer = buffers[handle];
+    buffer.handle = handle;
+    buffer.size = header->size;
+    if (session.remote) buffer.sender.emplace(handle, writeCache);
   });
   Napi::Array result = Napi::Array::New(args.Env(), 2);
   result.Set(0u, handle);
@@ -71,34 +89,29 @@ Napi::Value openBuffer(Args args) {
   return result;
 }
 
-// sendEvents(handle, events): how many bytes were taken. Each event is padded to 8 bytes.
+INT sendFirst(INT handle, std::string_view& events) {
+  const size_t size = firstEventSize(events);
+  auto event = reinterpret_cast<const EVENT_HEADER*>(events.data());
+  const INT status = bm_send_event(handle, event, 0, BM_NO_WAIT);
+  if (status == BM_SUCCESS) events.remove_prefix(size);
+  return status;
+}
+
+// sendEvents(handle, events, more): how many bytes were taken. Each event is padded to 8 bytes.
 Napi::Value sendEvents(Args args) {
-  const int handle = intArg(args, 0);
-  auto events = args[1].As<Napi::Uint8Array>();
-  const uint8_t* data = events.Data();
-  const size_t length = events.ByteLength();
+  Buffer& buffer = bufferArg(args);
+  auto all = args[1].As<Napi::Uint8Array>();
+  const bool more = boolArg(args, 2);
+  std::string_view left(reinterpret_cast<const char*>(all.Data()), all.ByteLength());
   const Attempt attempt;
-  size_t at = 0;
-  while (at < length) {
-    auto event = reinterpret_cast<const EVENT_HEADER*>(data + at);
-    const size_t left = length - at;
-    if (left < sizeof *event || event->data_size > left - sizeof *event) {
-      throw Failure{BM_INVALID_SIZE};
-    }
-    const size_t size = sizeof *event + event->data_size;
-    // A remote bm_send_event() streams: on a full buffer it blocks, messages included, and an event
-    // that mserver cannot store is dropped without a word to the sender.
-    const INT status = session.remote ? rpc_call(RPC_BM_SEND_EVENT, handle, event,
-                                                 static_cast<INT>(size), BM_NO_WAIT)
-                                      : bm_send_event(handle, event, 0, BM_NO_WAIT);
-    if (!attempt.succeeded(status)) break;
-    at += align8(size);
-    if (at < length && attempt.overtime()) {
+  while (!left.empty() && attempt.succeeded(buffer.sender ? buffer.sender->send(left, more)
+                                                          : sendFirst(buffer.handle, left))) {
+    if (!left.empty() && attempt.overtime()) {
       notices::post({Notice::Buffers});
       break;
     }
   }
-  return Napi::Number::New(args.Env(), std::min(at, length));
+  return Napi::Number::New(args.Env(), all.ByteLength() - left.size());
 }
 
 // sendPieces(handle, pieces): whether the event was taken. Saves gathering a large one first.
@@ -123,16 +136,20 @@ Napi::Value sendPieces(Args args) {
 
 // flushEvents(handle): whether all that was taken has reached the buffer.
 Napi::Value flushEvents(Args args) {
+  Buffer& buffer = bufferArg(args);
   const Attempt attempt;
-  const bool flushed =
-      session.remote || attempt.succeeded(bm_flush_cache(intArg(args, 0), BM_NO_WAIT));
-  return Napi::Boolean::New(args.Env(), flushed);
+  const INT status =
+      buffer.sender ? buffer.sender->flush() : bm_flush_cache(buffer.handle, BM_NO_WAIT);
+  return Napi::Boolean::New(args.Env(), attempt.succeeded(status));
 }
 
 // requestEvents(handle, id, mask, all, fromNow): the request's id.
 Napi::Value requestEvents(Args args) {
   const int handle = intArg(args, 0);
-  if (boolArg(args, 4)) check(bm_skip_event(handle));
+  if (boolArg(args, 4)) {
+    check(bm_skip_event(handle));
+    bufferArg(args).receiver.skip();
+  }
   INT request = -1;
   const INT status =
       bm_request_event(handle, intArg(args, 1), intArg(args, 2),
@@ -155,23 +172,39 @@ Napi::Value eventsWritten(Args args) {
   return Napi::Number::New(args.Env(), static_cast<uint32_t>(header->num_in_events));
 }
 
-// receiveEvents(handle): a batch of events, each padded to 8 bytes, or undefined.
-Napi::Value receiveEvents(Args args) {
-  const auto found = buffers.find(intArg(args, 0));
-  if (found == buffers.end()) throw Failure{BM_INVALID_HANDLE};
-  auto& [handle, buffer] = *found;
-  if (!buffer.scratch) buffer.scratch.reset(new char[kBatchBytes + buffer.size + 8]);
+// Fills `to`, which has batchRoom(), with events padded to 8 bytes. Returns the bytes used.
+size_t receiveBatch(Buffer& buffer, char* to) {
   const Attempt attempt;
+  const bool pipelined = remote::canPipeline();
+  buffer.receiver.forgetEnd();
   size_t used = 0;
-  while (used < kBatchBytes && !(used > 0 && attempt.overtime())) {
+  while (used < kBatchBytes &&
+         (used == 0 || buffer.receiver.holdsEvents() || !attempt.overtime())) {
     INT size = buffer.size;
-    if (!attempt.succeeded(bm_receive_event(handle, &buffer.scratch[used], &size, BM_NO_WAIT)))
-      break;
-    memset(&buffer.scratch[used + size], 0, align8(size) - size);
-    used += align8(size);
+    const INT status = pipelined ? buffer.receiver.receive(buffer.handle, to + used, &size)
+                                 : bm_receive_event(buffer.handle, to + used, &size, BM_NO_WAIT);
+    if (!attempt.succeeded(status)) break;
+    for (used += size; used % 8; used++) to[used] = 0;
   }
+  return used;
+}
+
+// receiveEvents(handle): a batch in memory of its own, or undefined.
+Napi::Value receiveEvents(Args args) {
+  Buffer& buffer = bufferArg(args);
+  if (!buffer.scratch) buffer.scratch.reset(new char[buffer.batchRoom()]);
+  const size_t used = receiveBatch(buffer, buffer.scratch.get());
   if (used == 0) return args.Env().Undefined();
   return batchToJs(args.Env(), buffer.scratch.get(), used);
+}
+
+// receiveInto(handle, memory): the size of the batch that it has put there.
+Napi::Value receiveInto(Args args) {
+  Buffer& buffer = bufferArg(args);
+  auto memory = args[1].As<Napi::Uint8Array>();
+  if (memory.ByteLength() < buffer.batchRoom()) throw Failure{BM_INVALID_PARAM};
+  return Napi::Number::New(args.Env(),
+                           receiveBatch(buffer, reinterpret_cast<char*>(memory.Data())));
 }
 
 struct Events : Part {
@@ -205,4 +238,5 @@ void exportEvents(Napi::Object exports) {
   exportConnected<cancelRequest>(exports, "cancelRequest");
   exportConnected<eventsWritten>(exports, "eventsWritten");
   exportConnected<receiveEvents>(exports, "receiveEvents");
+  exportConnected<receiveInto>(exports, "receiveInto");
 }

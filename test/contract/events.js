@@ -1,12 +1,20 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { encodeEvent } from 'midas-daq';
-import { bank } from '../../dist/format/bank.js';
+import { bank, encodeEvent } from 'midas-daq';
 
 async function take(events, count) {
   const taken = [];
   while (taken.length < count) taken.push((await events.next()).value);
   return taken;
+}
+
+/** A function that gives a batch which stands at the next event. */
+function stepper(batches) {
+  let batch;
+  return async () => {
+    while (!batch?.next()) [batch] = await take(batches, 1);
+    return batch;
+  };
 }
 
 const MEGABYTE = { banks: { DATA: new Uint8Array(1024 * 1024) }, id: 1 };
@@ -70,6 +78,90 @@ export function eventsContract(c) {
     await buffer.send({ id: 1, data });
     const [event] = await take(events, 1);
     expect([event.data, event.banks, event.format]).toEqual([data, {}, undefined]);
+  });
+
+  test.each(['bank16', 'bank32', 'bank32a'])('batches lend %s banks', async (format) => {
+    const buffer = c.midas.events.buffer();
+    const batches = buffer.batches({ id: 7 });
+    const banks = {
+      ODD3: Uint8Array.of(1, 2, 3),
+      TIME: Float64Array.of(0.5, 2),
+      WIDE: BigInt64Array.of(-1n),
+      NONE: new Int16Array(0),
+      LAST: Int16Array.of(-2),
+    };
+    await buffer.send({ id: 7, mask: 3, serial: 9, time: 1234, format, banks });
+    await buffer.send({ id: 8, banks });
+    await buffer.send({ id: 7, data: Uint8Array.of(1) });
+    const step = stepper(batches);
+    const batch = await step();
+    expect([batch.id, batch.mask, batch.serial, batch.time]).toEqual([7, 3, 9, 1234]);
+    for (const [name, sent] of Object.entries(banks)) {
+      const { values, start, end } = batch.bank(name);
+      expect(values.subarray(start, end)).toEqual(sent);
+    }
+    expect(batch.bank('MISS')).toBeUndefined();
+    expect(() => batch.bank('LONGER')).toThrow(/four ASCII/);
+    const last = await step();
+    expect([last.id, last.bank('ODD3'), last.next()]).toEqual([7, undefined, false]);
+  });
+
+  test('a batch ends with the next, while copies and other iterators keep their events', async () => {
+    const buffer = c.midas.events.buffer();
+    const batches = buffer.batches();
+    const lend = async (value) => {
+      await buffer.send({ id: 1, banks: { NUMB: Uint32Array.of(value) } });
+      const [batch] = await take(batches, 1);
+      expect(() => batch.id).toThrow(/after next/);
+      batch.next();
+      return batch;
+    };
+    const first = await lend(1);
+    const copy = first.copy();
+    await lend(2);
+    expect(() => first.next()).toThrow(/lent only until/);
+    expect(() => first.bank('NUMB')).toThrow(/lent only until/);
+    const events = buffer.receive();
+    const [third, fourth] = [(await lend(3)).copy(), (await lend(4)).copy()];
+    const all = [copy, third, fourth, ...(await take(events, 2))];
+    expect(all.map(({ banks }) => banks.NUMB[0])).toEqual([1, 3, 4, 3, 4]);
+  });
+
+  test('a batch names damage, and goes on to the next event', async () => {
+    const buffer = c.midas.events.buffer();
+    const batches = buffer.batches();
+    const whole = encodeEvent({ id: 1, banks: { DATA: new Uint32Array(8) } }).subarray(16);
+    const damaged = [0, 16].map((at) => whole.with(at, 200));
+    for (const data of [...damaged, whole.with(16, 31), whole]) await buffer.send({ id: 1, data });
+    const step = stepper(batches);
+    for (let i = 0; i < 3; i++) {
+      const batch = await step();
+      expect(() => batch.bank('DATA')).toThrow(/BM_TRUNCATED/);
+    }
+    expect((await step()).bank('DATA')).toBeDefined();
+  });
+
+  test('batches carry a long stream of all sizes, whole and in order', async () => {
+    const buffer = c.midas.events.buffer();
+    const batches = buffer.batches();
+    const lengthOf = (i) => (i % 5000 === 4999 ? 400_000 : i % 500 === 0 ? 20_000 : 1 + (i % 700));
+    const count = 30_000;
+    const producing = (async () => {
+      for (let i = 0; i < count; i++) {
+        await buffer.send({ id: 1, banks: { DATA: new Uint32Array(lengthOf(i)).fill(i) } });
+      }
+    })();
+    let good = 0;
+    for await (const batch of batches) {
+      for (; batch.next(); good++) {
+        const { values, start, end } = batch.bank('DATA');
+        if (end - start !== lengthOf(good) || values[start] !== good || values[end - 1] !== good) {
+          expect.fail(`event ${good} is wrong`);
+        }
+      }
+      if (good === count) break;
+    }
+    await producing;
   });
 
   test('each iterator gets its own ID and mask, from now on', async () => {

@@ -1,4 +1,5 @@
 // The in-memory event buffer: a queue for each reader, with a real buffer's back-pressure.
+import { BATCH_BYTES } from '../backend.js';
 import { align8 } from '../../format/node.js';
 import {
   EVENT_HEADER,
@@ -11,7 +12,6 @@ import {
 } from '../../format/event-header.js';
 
 export const BUFFER_SIZE = 32 * 1024 * 1024;
-const BATCH_BYTES = 256 * 1024;
 
 export interface Request extends EventFilter {
   readonly all: boolean;

@@ -258,6 +258,12 @@ export class MemoryClient implements Backend, Member {
     return batch;
   }
 
+  receiveInto(handle: number, memory: Uint8Array): number {
+    const batch = this.receiveEvents(handle) ?? [];
+    memory.set(batch);
+    return batch.length;
+  }
+
   close(): Promise<void> {
     const store = this.#shared;
     if (!store) return Promise.resolve();

@@ -2,7 +2,8 @@ import { setTimeout } from 'node:timers/promises';
 import { MESSAGE_BUFFER, MessageTypes, type Backend } from '../../backend/backend.js';
 import { foldCase } from '../../format/node.js';
 import { MidasError } from '../../format/errors.js';
-import { ANY } from '../../format/event-header.js';
+import type { EventBatch } from '../../format/batch.js';
+import { ANY, type EventFilter } from '../../format/event-header.js';
 import type { Lifetime } from '../lifetime.js';
 import type { Odb } from '../odb/odb.js';
 import type { Runs } from '../runs.js';
@@ -54,7 +55,7 @@ export class EventBuffer {
     const [handle, size] = parts.backend.openBuffer(name);
     this.#parts = parts;
     this.#handle = handle;
-    this.receiver = new Receiver(parts.backend, parts.lifetime, handle);
+    this.receiver = new Receiver(parts.backend, parts.lifetime, handle, size);
     // A buffer must hold two events, or its producer and consumer wait for each other.
     this.maxEventSize = Math.min(
       Number(parts.odb.get('/Experiment/MAX_EVENT_SIZE')),
@@ -84,12 +85,25 @@ export class EventBuffer {
   }
 
   /** The events sent from now on. Ends on abort or close, and throws if MIDAS is lost. */
-  receive({
-    id = ANY,
-    mask = ANY,
-    mode = 'all',
-    signal,
-  }: ReceiveOptions = {}): AsyncIterableIterator<MidasEvent> {
+  receive(options?: ReceiveOptions): AsyncIterableIterator<MidasEvent> {
+    return this.receiver.events(...this.#request(options));
+  }
+
+  /** The same events many at a time, in memory that is lent until the next batch is asked for. */
+  batches(options?: ReceiveOptions): AsyncIterableIterator<EventBatch> {
+    return this.receiver.batches(...this.#request(options));
+  }
+
+  /** @internal How many events all programs have put in, modulo 2^32. */
+  get written(): number {
+    return this.#parts.backend.eventsWritten(this.#handle);
+  }
+
+  #request({ id = ANY, mask = ANY, mode = 'all', signal }: ReceiveOptions = {}): [
+    filter: EventFilter,
+    all: boolean,
+    signal: AbortSignal | undefined,
+  ] {
     // MIDAS users know -1 for "any".
     const filter = {
       id: requireInteger(id, 'The event ID', -1, ANY) & ANY,
@@ -97,12 +111,7 @@ export class EventBuffer {
     };
     const all = requireOneOf({ all: true, sample: false }, mode, 'The mode');
     // Holding messages back would hang every program that logs, this one included.
-    return this.receiver.subscribe(filter, all && this.name !== MESSAGE_BUFFER, signal);
-  }
-
-  /** @internal How many events all programs have put in, modulo 2^32. */
-  get written(): number {
-    return this.#parts.backend.eventsWritten(this.#handle);
+    return [filter, all && this.name !== MESSAGE_BUFFER, signal];
   }
 
   #startSending(): Sender {

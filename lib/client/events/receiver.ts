@@ -1,6 +1,6 @@
 // A process has one read position in a buffer. This shares it among that buffer's iterators, and
 // reads only when one of them asks, so that the backlog stays in the buffer.
-import type { Backend } from '../../backend/backend.js';
+import { BATCH_BYTES, type Backend } from '../../backend/backend.js';
 import { align8 } from '../../format/node.js';
 import {
   EVENT_HEADER,
@@ -12,6 +12,7 @@ import {
 } from '../../format/event-header.js';
 import type { Lifetime } from '../lifetime.js';
 import { Stream } from '../stream.js';
+import { EventBatch } from '../../format/batch.js';
 import { EventSource, MidasEvent } from '../../format/decode.js';
 import { TimeSlice } from './time-slice.js';
 
@@ -30,10 +31,13 @@ class Subscription {
   readonly batches: Batch[] = [];
   heldBytes = 0;
   #at = 0;
+  #lent: EventBatch | undefined;
 
+  /** With `memory`, it gives whole batches, and may have them received into that. */
   constructor(
     readonly filter: EventFilter,
     readonly all: boolean,
+    readonly memory?: { readonly bytes: Uint8Array; readonly source: EventSource },
   ) {}
 
   add(batch: Batch): void {
@@ -45,12 +49,22 @@ class Subscription {
     }
   }
 
-  take(): MidasEvent | undefined {
+  take(): MidasEvent | EventBatch | undefined {
+    if (this.memory) return this.#takeBatch();
     const source = this.#seek();
     if (!source) return undefined;
     const event = new MidasEvent(source, this.#at);
     this.#step(source);
     return event;
+  }
+
+  #takeBatch(): EventBatch | undefined {
+    this.#lent?.takeBack();
+    const batch = this.#seek() && this.batches[0];
+    if (!batch) return undefined;
+    this.#lent = new EventBatch(batch.source, this.#at, batch.size, this.filter);
+    this.#dropBatch();
+    return this.#lent;
   }
 
   /** Moves to the next matching event. */
@@ -77,7 +91,7 @@ class Subscription {
 }
 
 export class Receiver {
-  readonly #streams = new Map<Subscription, Stream<MidasEvent>>();
+  readonly #streams = new Map<Subscription, Stream<MidasEvent | EventBatch>>();
   readonly #slice = new TimeSlice();
   #wakeScheduled = false;
   #heldUp = false;
@@ -86,19 +100,27 @@ export class Receiver {
     private readonly backend: Backend,
     private readonly lifetime: Lifetime,
     private readonly handle: number,
+    private readonly bufferSize: number,
   ) {}
 
-  subscribe(
-    filter: EventFilter,
-    all: boolean,
-    signal: AbortSignal | undefined,
-  ): Stream<MidasEvent> {
+  events(filter: EventFilter, all: boolean, signal: AbortSignal | undefined): Stream<MidasEvent> {
+    return this.#subscribe(new Subscription(filter, all), signal) as Stream<MidasEvent>;
+  }
+
+  batches(filter: EventFilter, all: boolean, signal: AbortSignal | undefined): Stream<EventBatch> {
+    // Room for a batch and one more event of any size. Untouched pages cost nothing.
+    const bytes = new Uint8Array(BATCH_BYTES + this.bufferSize + 8);
+    const subscription = new Subscription(filter, all, { bytes, source: new EventSource(bytes) });
+    return this.#subscribe(subscription, signal) as Stream<EventBatch>;
+  }
+
+  #subscribe(subscription: Subscription, signal?: AbortSignal): Stream<MidasEvent | EventBatch> {
+    const { filter, all } = subscription;
     if (this.#streams.size >= MOST_SUBSCRIPTIONS) {
       throw new RangeError(`MIDAS allows a client ${MOST_SUBSCRIPTIONS} receivers on one buffer`);
     }
     const first = this.#streams.size === 0;
     const request = this.backend.requestEvents(this.handle, filter.id, filter.mask, all, first);
-    const subscription = new Subscription(filter, all);
     const stream = new Stream(() => this.#take(subscription));
     this.#streams.set(subscription, stream);
     stream.onReturn = this.lifetime.hold((error) => {
@@ -132,7 +154,7 @@ export class Receiver {
     });
   }
 
-  #take(subscription: Subscription): MidasEvent | undefined {
+  #take(subscription: Subscription): MidasEvent | EventBatch | undefined {
     for (;;) {
       const pause = this.#slice.pause();
       if (pause) return void this.#wakeAfter(pause);
@@ -141,11 +163,17 @@ export class Receiver {
         this.#heldUp = false;
         if (event) this.#wakeAfter(Promise.resolve());
       }
-      if (event || !this.#read()) return event;
+      if (event || !this.#read(subscription)) return event;
     }
   }
 
-  #read(): boolean {
+  #read(asker?: Subscription): boolean {
+    // Memory that is used again can serve only one iterator.
+    if (asker?.memory && this.#streams.size === 1) {
+      const size = this.backend.receiveInto(this.handle, asker.memory.bytes);
+      if (size > 0) asker.add({ source: asker.memory.source, size });
+      return size > 0;
+    }
     for (const { all, heldBytes } of this.#streams.keys()) {
       if (all && heldBytes > MOST_HELD_BYTES) {
         this.#heldUp = true;

@@ -1,15 +1,17 @@
 // Gathers events so that many cross into C++, and into the buffer, at once.
+import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
-import type { Backend } from '../../backend/backend.js';
+import { BATCH_BYTES, type Backend } from '../../backend/backend.js';
 import { align8 } from '../../format/node.js';
 import { MidasError } from '../../format/errors.js';
 import { EventSink, type MeasuredEvent } from '../../format/encode.js';
 import { TimeSlice } from './time-slice.js';
 
-const BATCH_BYTES = 256 * 1024;
 const LARGE_EVENT_BYTES = 32 * 1024;
 const LARGE_BATCH_BYTES = 1024 * 1024;
 const MOST_WAITING_BYTES = 64 * 1024 * 1024;
+// Confirming a stream through mserver takes round trips, so a busy sender does it this seldom.
+const LONGEST_STREAM_MS = 50;
 const ACCEPTED = Promise.resolve();
 
 interface Blockage {
@@ -21,7 +23,7 @@ interface Blockage {
 export class Sender {
   #sink = new EventSink(BATCH_BYTES);
   #used = 0;
-  /** Bytes that went straight to libmidas's cache, and are yet to be flushed. */
+  /** Bytes that the backend has taken, and are yet to be flushed. */
   #cached = 0;
   /** Batches that the buffer had no room for. */
   readonly #waiting: Uint8Array[] = [];
@@ -29,6 +31,9 @@ export class Sender {
   #blockage: Blockage | undefined;
   #failure: Error | undefined;
   #pushScheduled = false;
+  /** This turn ended because the sender had used up its time, so it has more. */
+  #busy = false;
+  #flushedAt = 0;
   readonly #serials = new Uint32Array(0x10000);
   readonly #slice = new TimeSlice();
 
@@ -59,9 +64,9 @@ export class Sender {
     if (
       this.#used + size > this.#sink.bytes.length ||
       (large && this.#used > 0) ||
-      this.#cached >= LARGE_BATCH_BYTES
+      (this.#cached >= LARGE_BATCH_BYTES && !this.backend.remote)
     ) {
-      this.push();
+      this.push(this.backend.remote);
     }
     if (this.#failure) throw this.#failure;
     if (size > this.#sink.bytes.length) this.#sink = new EventSink(size);
@@ -72,13 +77,8 @@ export class Sender {
       this.#sink.write(this.#used, event, serial, time);
       this.#used += align8(size);
     }
-    if (!this.#pushScheduled) {
-      this.#pushScheduled = true;
-      setImmediate(() => {
-        this.#pushScheduled = false;
-        if (!this.#blockage) this.push();
-      });
-    }
+    if (pause) this.#busy = true;
+    if (!this.#pushScheduled) this.#pushAfterTurn();
     return this.#blockage?.cleared ?? pause ?? ACCEPTED;
   }
 
@@ -88,14 +88,19 @@ export class Sender {
     await this.#blockage?.cleared;
   }
 
-  /** Moves into the buffer whatever it has room for. */
-  push(): void {
+  /** Moves into the buffer whatever it has room for. With `more`, it need only set out. */
+  push(more = false): void {
     if (this.idle || this.#failure) return;
     try {
       let gathered = this.#sink.bytes.subarray(0, this.#used);
       const caughtUp = !this.#blockage || this.#pushWaiting();
-      if (caughtUp) gathered = gathered.subarray(this.backend.sendEvents(this.handle, gathered));
-      this.#used = this.#cached = 0;
+      const taken = caughtUp ? this.backend.sendEvents(this.handle, gathered, more) : 0;
+      gathered = gathered.subarray(taken);
+      this.#used = 0;
+      this.#cached += taken;
+      if (more && gathered.length === 0 && !this.#blockage) return;
+      this.#cached = 0;
+      this.#flushedAt = performance.now();
       if (gathered.length > 0) {
         this.#waiting.push(gathered.slice());
         this.#waitingBytes += gathered.length;
@@ -116,8 +121,21 @@ export class Sender {
     this.#blockage?.reject(error);
   }
 
+  #pushAfterTurn(): void {
+    this.#pushScheduled = true;
+    setImmediate(() => {
+      const streaming =
+        this.#busy &&
+        this.backend.remote &&
+        performance.now() - this.#flushedAt < LONGEST_STREAM_MS;
+      this.#pushScheduled = this.#busy = false;
+      if (streaming) this.#pushAfterTurn();
+      else if (!this.#blockage) this.push();
+    });
+  }
+
   #sendUngathered(event: MeasuredEvent, serial: number, time: number): boolean {
-    if (this.#blockage) return false;
+    if (this.#blockage || this.backend.remote) return false;
     const pieces: ArrayBufferView[] = [];
     this.#sink.write(0, event, serial, time, pieces);
     if (!this.backend.sendPieces(this.handle, pieces)) return false;
@@ -130,7 +148,7 @@ export class Sender {
     while (this.backend.flushEvents(this.handle)) {
       const batch = this.#waiting[0];
       if (!batch) return true;
-      const taken = this.backend.sendEvents(this.handle, batch);
+      const taken = this.backend.sendEvents(this.handle, batch, false);
       this.#waitingBytes -= taken;
       if (taken < batch.length) {
         this.#waiting[0] = batch.subarray(taken);

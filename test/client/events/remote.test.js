@@ -1,0 +1,157 @@
+// Through mserver events are streamed without a reply to each. None may be lost or overtaken.
+import { readFileSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { eventsOfRun, startLogger } from '../../support/logger.js';
+import { describeReal, expectExit, runScript, untilOutput } from '../../support/midas.js';
+import { slowLink } from '../../support/slow-link.js';
+import { stage } from '../../support/stage.js';
+
+const SENDER = `
+  const midas = await connect({ name: 'child' });
+  const buffer = midas.events.buffer();
+  let sent = 0;
+  const send = (bytes = 1000) => buffer.send({ id: 1, serial: sent++, banks: { DATA: new Uint8Array(bytes) } });`;
+
+async function remoteStage(link) {
+  const s = await stage(false);
+  const mserver = await s.experiment.startMserver();
+  const { host } = link ? await slowLink(s.experiment, mserver, link) : { host: mserver };
+  return { ...s, run: (body) => runScript({ ...s.experiment, host }, body) };
+}
+
+const firstOutOfOrder = (serials) => serials.findIndex((serial, i) => serial !== i);
+const numberAfter = (child, word) => Number(new RegExp(`${word} (\\d+)`).exec(child.output)[1]);
+const mserverOf = ({ midas }) => midas.clients.list().find(({ name }) => name === 'child').pid;
+
+describeReal('events through mserver', () => {
+  test.each([
+    ['directly', undefined],
+    ['when calls overtake the stream', { roundTrip: 1, eventLag: 100 }],
+  ])(
+    "are all in mlogger's file when the stop completes, with a slow consumer, %s",
+    async (_, link) => {
+      const s = await remoteStage(link);
+      await startLogger(s.experiment, s.midas);
+      const child = s.run(`${SENDER}
+      let running, sending;
+      midas.runs.on('start', () => {
+        [running, sent] = [true, 0];
+        sending = (async () => { while (running) await send(sent % 9000 === 8999 ? 1_100_000 : sent % 2000); })();
+      }, { sequence: 900 });
+      midas.runs.on('stop', async () => {
+        running = false;
+        await sending;
+        for (let i = 0; i < 500; i++) void send();
+        console.log('sent', sent);
+      });
+      await buffer.send({ id: 2, banks: {} });
+      console.log('ready');`);
+      await untilOutput(child, 'ready');
+      const serials = [];
+      const consuming = (async () => {
+        for await (const batch of s.midas.events.buffer().batches({ id: 1 })) {
+          while (batch.next()) serials.push(batch.serial);
+          await setTimeout(3);
+        }
+      })();
+      await s.midas.runs.start(1);
+      await expect.poll(() => serials.length).toBeGreaterThan(20_000);
+      await s.midas.runs.stop();
+      const logged = eventsOfRun(s.experiment, 1).filter(({ id }) => id === 1);
+      await untilOutput(child, /sent \d+\n/);
+      const sent = numberAfter(child, 'sent');
+      expect([logged.length, firstOutOfOrder(logged.map(({ serial }) => serial))]).toEqual([
+        sent,
+        -1,
+      ]);
+      await expect.poll(() => serials.length).toBe(sent);
+      expect(firstOutOfOrder(serials)).toBe(-1);
+      await s.midas.close();
+      await consuming;
+    },
+  );
+
+  test('wait in bounded memory for a full buffer, while timers, calls and messages go on', async () => {
+    const s = await remoteStage();
+    const events = s.midas.events.buffer().receive();
+    const others = s.midas.events.buffer('OTHER').receive();
+    const messages = [];
+    s.midas.log.subscribe(({ text }) => messages.push(text));
+    const child = s.run(`${SENDER}
+      let before, still = 0;
+      const timer = setInterval(() => {
+        still = sent === before ? still + 1 : 0;
+        before = sent;
+        if (still < 20) return;
+        clearInterval(timer);
+        midas.odb.set('/Held', sent);
+        midas.events.buffer('OTHER').send({ id: 5, banks: {} });
+        midas.log.info('held back');
+      }, 10);
+      while (sent < 100_000) await send();
+      await midas.close();`);
+    await expect.poll(() => messages).toContain('held back');
+    expect((await others.next()).value.id).toBe(5);
+    // The buffer's 32 MiB, mserver's 10 MB and a batch or two.
+    expect(s.midas.odb.get('/Held')).toBeLessThan(45_000);
+    const serials = [];
+    for await (const { serial } of events) if (serials.push(serial) === 100_000) break;
+    expect(firstOutOfOrder(serials)).toBe(-1);
+    await expectExit(child, 0);
+  });
+
+  test('are sent before process.exit()', async () => {
+    const s = await remoteStage();
+    const events = s.midas.events.buffer().receive();
+    await expectExit(s.run(`${SENDER} while (sent < 5000) await send(); process.exit(0);`), 0);
+    const serials = [];
+    for await (const { serial } of events) if (serials.push(serial) === 5000) break;
+    expect(firstOutOfOrder(serials)).toBe(-1);
+  });
+
+  test('hold a local producer back for a slow remote consumer, which misses none', async () => {
+    const s = await remoteStage();
+    const child = s.run(`${SENDER}
+      const events = buffer.receive();
+      console.log('ready');
+      for await (const { serial, banks } of events) {
+        if (serial !== sent++ || banks.DATA.length !== 1 + (serial % 5000)) throw new Error('wrong event');
+        if (sent % 500 === 0) await new Promise((resolve) => setTimeout(resolve, 10));
+        if (sent === 30_000) await midas.close();
+      }`);
+    await untilOutput(child, 'ready');
+    const buffer = s.midas.events.buffer();
+    for (let i = 0; i < 30_000; i++) {
+      await buffer.send({ id: 1, banks: { DATA: new Uint8Array(1 + (i % 5000)) } });
+    }
+    await expectExit(child, 0);
+  });
+
+  const STREAMS = {
+    sending: `for (;;) { await send(); if (sent === 20_000) console.log('streaming'); }`,
+    receiving: `const events = buffer.batches();
+      void (async () => { for (;;) await send(); })().catch(() => {});
+      for await (const batch of events) if (sent > 20_000) console.log('streaming');`,
+  };
+  test.for([
+    ['sending', 'SIGKILL', /closed the connection/],
+    ['sending', 'SIGSTOP', /does not answer/],
+    ['receiving', 'SIGKILL', /closed the connection/],
+  ])('end in an error while %s if mserver gets %s', async ([stream, signal, reason], context) => {
+    const s = await remoteStage();
+    const child = s.run(`${SENDER}
+      try { ${STREAMS[stream]} } catch (error) { console.log(error.code, error.message); }
+      console.log((await midas.closed).reason);`);
+    await untilOutput(child, 'streaming');
+    const pid = mserverOf(s);
+    expect(readFileSync(`/proc/${pid}/comm`, 'utf8')).toBe('mserver\n');
+    // It may hold a lock, so this process touches MIDAS no more.
+    await s.midas.close();
+    process.kill(pid, signal);
+    if (signal === 'SIGSTOP') context.onTestFinished(() => process.kill(pid, 'SIGKILL'));
+    await expectExit(child, 0);
+    expect(child.output).toMatch(/RPC_NET_ERROR .*\nlost\n$/);
+    expect(child.output).toMatch(reason);
+  });
+});
