@@ -1,13 +1,16 @@
 // npm run bench [-- <part>...]
-// Parts: read write publish hotlink send1k send100k receive connect mserver watchdog scaling stream
+// Parts: local mserver link watchdog stream scaling. Tasks such as `read` narrow the first three.
 import { cpus } from 'node:os';
 import { realExperiment } from 'midas-daq/testing';
-import { buildWorker, compare } from './compare.js';
+import { TASK_NAMES, buildWorker, compare, compareOverLink } from './compare.js';
 import { fullStream, scaling } from './scaling.js';
 import { watchdog } from './watchdog.js';
 
-const parts = process.argv.slice(2);
-const wanted = (part) => parts.length === 0 || parts.includes(part);
+const tasks = process.argv.slice(2).filter((name) => TASK_NAMES.includes(name));
+const parts = process.argv.slice(2).filter((name) => !tasks.includes(name));
+const only = (task) => tasks.length === 0 || tasks.includes(task);
+const wanted = (part) =>
+  parts.length > 0 ? parts.includes(part) : tasks.length === 0 || part === 'local';
 
 const experiment = await realExperiment({ odbSize: 8 * 1024 * 1024 });
 try {
@@ -19,13 +22,16 @@ try {
   midas.odb.set('/Bench', {
     Settings: { Value: 0, Stamp: 0 },
     Variables: { A: zeros, B: zeros, C: zeros, D: zeros },
+    Hundred: Object.fromEntries(Array.from({ length: 100 }, (_, i) => [`Key ${i}`, i / 7])),
   });
   const cxx = buildWorker(experiment);
 
-  const baseline = await compare(experiment, cxx, { only: wanted });
-  if (wanted('watchdog')) await watchdog(experiment, midas, cxx, baseline.hotlink);
-  if (wanted('mserver')) {
-    await compare(experiment, cxx, { host: await experiment.startMserver(), only: () => true });
+  if (wanted('local')) await compare(experiment, cxx, { only });
+  if (wanted('watchdog')) await watchdog(experiment, midas, cxx);
+  if (wanted('mserver') || wanted('link')) {
+    const host = await experiment.startMserver();
+    if (wanted('mserver')) await compare(experiment, cxx, { host, only });
+    if (wanted('link')) await compareOverLink(experiment, cxx, { host, only });
   }
   if (wanted('stream')) await fullStream(experiment, midas, cxx);
   if (wanted('scaling')) await scaling(midas);

@@ -7,6 +7,8 @@ export const now = () => Number(process.hrtime.bigint()) / 1000;
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 export const figure = (value) => String(Number(value.toPrecision(3)));
 
+export const met = (ok) => (ok ? 'met' : 'MISSED');
+
 export function printTable(title, header, rows) {
   const all = [header, ...rows];
   const widths = header.map((_, i) => Math.max(...all.map((row) => row[i].length)));

@@ -2,10 +2,10 @@
 import { setTimeout } from 'node:timers/promises';
 import { waitFor } from 'midas-daq/testing';
 import { Simulator } from '../dist/watchdog/simulator/server.js';
-import { resultOf, verdict } from './compare.js';
-import { EQ, figure, median, now, printTable, startWatchdog, usage } from './support.js';
+import { resultOf } from './compare.js';
+import { EQ, figure, median, met, now, printTable, startWatchdog, usage } from './support.js';
 
-export async function watchdog(experiment, { odb }, cxx, cxxHotlink) {
+export async function watchdog(experiment, { odb }, cxx) {
   const simulator = await Simulator.start();
   const fe = startWatchdog(experiment, odb, simulator.port, { period: 1000 });
   await waitFor(() => odb.get(`${EQ}/Readback/Status`) === 'ARMED');
@@ -17,7 +17,9 @@ export async function watchdog(experiment, { odb }, cxx, cxxHotlink) {
   const load = (100 * (after.cpuMicroseconds - before.cpuMicroseconds)) / (now() - start);
 
   const latencies = [];
-  for (let i = 0; i < 3; i++) latencies.push(await resultOf(experiment.spawn(cxx, ['arm'])));
+  for (let i = 0; i < 3; i++) {
+    latencies.push((await resultOf(experiment.spawn(cxx, ['arm']))).time);
+  }
   await fe.stop();
   await simulator.close();
 
@@ -26,21 +28,13 @@ export async function watchdog(experiment, { odb }, cxx, cxxHotlink) {
     'The watchdog frontend',
     ['Measure', 'Figure', 'Target'],
     [
-      [
-        'CPU at rest, over 30 s',
-        `${figure(load)} % of a core`,
-        `< 1 % ${load < 1 ? 'met' : 'MISSED'}`,
-      ],
+      ['CPU at rest, over 30 s', `${figure(load)} % of a core`, `< 1 % ${met(load < 1)}`],
       [
         'resident memory at rest',
         `${figure(after.megabytes)} MB`,
-        `≤ 70 MB ${after.megabytes <= 70 ? 'met' : 'MISSED'}`,
+        `≤ 70 MB ${met(after.megabytes <= 70)}`,
       ],
-      [
-        'Armed to the device, median',
-        `${figure(latency)} µs`,
-        cxxHotlink ? verdict(latency, cxxHotlink, { time: 6 }).join(" of C++'s hotlink; ") : '',
-      ],
+      ['Armed to the device, median', `${figure(latency)} µs`, ''],
     ],
   );
 }

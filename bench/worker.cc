@@ -9,6 +9,7 @@
 #include <chrono>
 #include <cstdio>
 #include <cstring>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,7 @@ static HNDLE db;
 static const char* kValue = "/Bench/Settings/Value";
 static const char* kStamp = "/Bench/Settings/Stamp";
 static std::vector<double> latencies;
+static long operations = 0;
 
 static double now() {
   return std::chrono::duration<double, std::micro>(
@@ -30,15 +32,18 @@ static void require(INT status) {
 }
 
 template <typename Work>
-static double perCall(Work work) {
+static double perCall(Work work, std::function<void()> finish = nullptr) {
+  const int kBurst = rpc_is_remote() ? 5 : 50;
   double result = 0;
   for (double span : {150e3, 300e3}) {
     const double start = now();
     long calls = 0;
-    for (; now() - start < span; calls += 50) {
-      for (int i = 0; i < 50; i++) work();
+    for (; now() - start < span; calls += kBurst) {
+      for (int i = 0; i < kBurst; i++) work();
     }
+    if (finish) finish();
     result = (now() - start) / calls;
+    operations += calls;
   }
   return result;
 }
@@ -68,37 +73,49 @@ struct Producer {
     header->data_size = bk_size(header + 1);
     require(bm_send_event(buffer, header, 0, BM_WAIT));
   }
+
+  void flush() {
+    // As TMFE does: the handle 0 is mserver's event socket.
+    if (rpc_is_remote()) require(bm_flush_cache(0, BM_WAIT));
+    require(bm_flush_cache(buffer, BM_WAIT));
+  }
 };
 
+// The time includes getting the last event into the buffer.
 static double sendEvents(size_t bytes) {
   Producer producer{openBuffer(), std::vector<uint32_t>(bytes / 4)};
-  const double result = perCall([&] { producer.send(); });
-  require(bm_flush_cache(producer.buffer, BM_WAIT));
-  return result;
+  return perCall([&] { producer.send(); }, [&] { producer.flush(); });
 }
 
 static double receiveEvents() {
-  constexpr int kCount = 25000, kRounds = 8;
+  // Through mserver, each event takes C++ a round trip.
+  const int count = std::getenv("SLOW_LINK") ? 100 : rpc_is_remote() ? 2000 : 25000;
+  const int warmUps = 2, rounds = rpc_is_remote() ? 4 : 8;
   Producer producer{openBuffer(), std::vector<uint32_t>(250)};
   INT request;
   require(bm_request_event(producer.buffer, EVENTID_ALL, TRIGGER_ALL, GET_ALL, &request, nullptr));
   std::vector<uint64_t> event(1024);
   double total = 0;
-  for (int round = 0; round < kRounds + 2; round++) {
-    for (int i = 0; i < kCount; i++) producer.send();
-    require(bm_flush_cache(producer.buffer, BM_WAIT));
+  for (int round = 0; round < warmUps + rounds; round++) {
+    for (int i = 0; i < count; i++) producer.send();
+    producer.flush();
     const double start = now();
-    for (int i = 0; i < kCount; i++) {
+    for (int i = 0; i < count; i++) {
       INT size = event.size() * 8;
-      require(bm_receive_event(producer.buffer, event.data(), &size, BM_NO_WAIT));
+      while (bm_receive_event(producer.buffer, event.data(), &size, BM_NO_WAIT) ==
+             BM_ASYNC_RETURN) {
+        producer.flush();
+        size = event.size() * 8;
+      }
       auto header = reinterpret_cast<EVENT_HEADER*>(event.data());
       uint32_t* data;
       bk_locate(header + 1, "DATA", &data);
       require(data[0] == header->serial_number + 1);
     }
-    if (round >= 2) total += now() - start;
+    if (round >= warmUps) total += now() - start;
+    operations += count;
   }
-  return total / (kCount * kRounds);
+  return total / (count * rounds);
 }
 
 static double medianOfSecondHalf() {
@@ -186,12 +203,13 @@ static double run(const std::string& task) {
       for (const char* name : {"A", "B", "C", "D"}) variables->WIA(name, values);
     });
   }
-  if (task == "hotlink") return hotlink(3000);
+  if (task == "hotlink") return hotlink(2000);
   if (task == "arm") return arm();
   if (task == "stamp") return stamp();
   if (task == "send1k") return sendEvents(1000);
   if (task == "send100k") return sendEvents(100000);
   if (task == "receive") return receiveEvents();
+  if (task == "idle") return 0;
   require(task == "connect");
   const double start = now();
   for (int i = 0; i < 10; i++) cm_disconnect_experiment(), connect();
@@ -201,6 +219,7 @@ static double run(const std::string& task) {
 int main(int argc, char** argv) {
   require(argc == 2);
   connect();
-  std::printf("result %f\n", run(argv[1]));
+  const double result = run(argv[1]);
+  std::printf("result %f %ld\n", result, operations);
   cm_disconnect_experiment();
 }

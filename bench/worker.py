@@ -41,7 +41,7 @@ def publish():
     return per_call(lambda: [client.odb_set("/Bench/Variables/" + name, values) for name in "ABCD"])
 
 
-def hotlink(count=3000):
+def hotlink(count=2000):
     latencies = []
     client.odb_watch("/Bench/Settings/Stamp", lambda _, path, stamp: latencies.append(now() - stamp))
     while len(latencies) < count:
