@@ -36,9 +36,9 @@ export class Demand {
   refusal: Error | undefined;
   /** Why the last try to send it failed. */
   failure: Error | undefined;
-  /** Someone has changed it, and the device has not had that yet. */
+  /** Someone has changed it, and the device is not known to have had that. */
   edited = false;
-  /** How many times in a row the device was lost while this value was being sent, and when last. */
+  /** How many times in a row a working device was lost while this value was being sent. */
   losses: { count: number; at: number; error?: Error } = { count: 0, at: 0 };
   #known = false;
   #sent: OdbScalar | undefined;
@@ -101,15 +101,19 @@ export class Demand {
       this.#sent = value;
       this.failure = undefined;
       this.losses = { count: 0, at: 0 };
-      if (!this.pending) this.edited = false;
     };
+  }
+
+  /** A read has worked. Until then, what was sent may have gone down a dead line. */
+  confirm(): void {
+    if (!this.pending) this.edited = false;
   }
 
   /** The device says that it holds `value`. */
   holds(value: OdbScalar): void {
     this.#sent = asTyped(this.leaf.declared, value);
     this.#again = false;
-    if (!this.pending) this.edited = false;
+    this.confirm();
   }
 }
 

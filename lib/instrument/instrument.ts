@@ -25,6 +25,7 @@ export class RunningInstrument implements Driver, Agenda {
   readonly sleeper = new Sleeper();
   readonly jobs: Job[] = [];
   changed = false;
+  inDoubt = false;
   readonly #display: Display;
   readonly #runHooks: RunHooks;
   #stage: 'starting' | 'running' | 'stopped' = 'starting';

@@ -35,6 +35,8 @@ export interface Agenda {
   readonly jobs: Job[];
   /** There is news since the present round began, so the next one is due. */
   changed: boolean;
+  /** The device was lost over a setting before it had been read, so either may be at fault. */
+  inDoubt: boolean;
   /** Reads Settings, which can end the session. */
   refresh(): void;
   reach(phase: 'open' | 'live'): void;
@@ -44,6 +46,7 @@ export interface Agenda {
 
 export class Rounds {
   #readAt = performance.now();
+  #works = false;
 
   constructor(
     private readonly session: Session,
@@ -54,6 +57,11 @@ export class Rounds {
   async run(): Promise<never> {
     const { agenda } = this;
     await this.#open();
+    if (agenda.inDoubt) {
+      // Only every other time, since some devices cannot be read before they are set up.
+      agenda.inDoubt = false;
+      await this.#read();
+    }
     for (let began = -Infinity; ;) {
       this.#requireOpen();
       const interval = agenda.settings.demands.all.some(({ due }) => due)
@@ -137,7 +145,8 @@ export class Rounds {
       await setImmediate();
       this.session.check();
       if (this.session.error && !this.session.deliberate) {
-        Object.assign(losses, { count: losses.count + 1, at: performance.now(), error });
+        if (!this.#works) this.agenda.inDoubt = true;
+        else Object.assign(losses, { count: losses.count + 1, at: performance.now(), error });
       }
       this.#requireOpen();
       if (Object.is(value, demand.value)) demand.failure = error;
@@ -159,6 +168,8 @@ export class Rounds {
     this.#requireOpen();
     if (found !== undefined) agenda.host.variables.write(found);
     this.#readAt = performance.now();
+    this.#works = true;
+    for (const demand of agenda.settings.demands.all) demand.confirm();
     agenda.reach('live');
   }
 

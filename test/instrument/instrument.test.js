@@ -112,3 +112,25 @@ test('a disabled instrument refuses no run, and joins one when it is enabled', a
   midas.odb.set('/Equipment/PSU/Common/Enabled', true);
   await expect.poll(() => calls).toEqual(['start 2', 'pause 2']);
 });
+
+test('a device that opens but is dead costs no setting its place in the order', async () => {
+  const supply = fakeSupply();
+  supply.during = (call) => call !== 'open' && supply.devices.at(-1).lose(new Error('silence'));
+  const { shows } = await start(supply.options);
+  await expect.poll(() => supply.devices.length).toBeGreaterThan(3);
+  Object.assign(supply, { during() {}, calls: [] });
+  await shows(/^fe@/);
+  expect(supply.sent()).toEqual(['Vset[0]=0', 'Vset[1]=0', 'Vset[2]=0', 'On=false']);
+});
+
+test('with adopt, an edit that went down a dead line still wins', async () => {
+  const supply = fakeSupply();
+  const { shows, midas } = await start({ ...supply.options, adopt: supply.adopt });
+  await shows(/^fe@/);
+  supply.during = (call) => call === 'read' && supply.volts[1] === 5 && supply.unplug();
+  midas.odb.set('/Equipment/PSU/Settings/Vset[1]', 5);
+  await shows('Device fault');
+  supply.powerUp().during = () => {};
+  await shows(/^fe@/);
+  expect(supply.volts).toEqual([0, 5, 0]);
+});
