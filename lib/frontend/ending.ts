@@ -1,6 +1,7 @@
 // Why a frontend ends, and how long it may take over it.
+import { finishesWithin } from '../backend/patience.js';
 import { messageOf } from '../format/errors.js';
-import { Sleeper, finishesWithin } from './schedule.js';
+import { Sleeper } from './schedule.js';
 
 const MOST_FRAMES = 4;
 

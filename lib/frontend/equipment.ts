@@ -61,6 +61,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
   /** Undefined during a transition. */
   #state: RunState | undefined;
   #inHook = false;
+  #silent = false;
 
   constructor(
     readonly midas: Midas,
@@ -249,8 +250,15 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#schedule.stop();
     void this.guard('Stopping', () => this.#driver?.exit());
     void this.guard('onExit', () => this.options.onExit?.(this.#handle));
-    void this.guard('Stopping', () => this.#common.write(stopped(reason)));
+    this.showStopped(reason);
     void this.guard('Stopping', () => this.output.writeStatistics());
+  }
+
+  /** The status's last word. */
+  showStopped(reason: string | undefined): void {
+    if (this.#silent) return;
+    this.#silent = true;
+    void this.guard('Stopping', () => this.#common.write(stopped(reason)));
   }
 
   #readsOn(when: keyof typeof READ_ON): boolean {
@@ -280,7 +288,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   showStatus(): void {
-    if (this.#stage !== 'ended') this.#writeCommon(this.status.keys(this.common.Enabled));
+    if (!this.#silent) this.#writeCommon(this.status.keys(this.common.Enabled));
   }
 
   #writeCommon(status: StatusKeys): void {

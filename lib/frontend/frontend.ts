@@ -12,7 +12,8 @@ import { RunControl } from './run-control.js';
 const TICK_MS = 1000;
 const OTHERS_TRANSITION_MS = 10_000;
 const OWN_TRANSITION_MS = 30_000;
-const DEFAULT_WATCHDOG_MS = 10_000;
+/** How long cm_shutdown waits for a client that has no watchdog timeout. */
+const UNWATCHED_MS = 5000;
 const CANNOT_START = 'cannot start';
 const PLACEHOLDER = /%(?:0(\d))?d/;
 
@@ -77,9 +78,13 @@ export class RunningFrontend implements Frontend {
       this.#exit();
     });
     midas.onShutdown(() => {
-      this.#grace.limitTo(this.#watchdogTimeout());
+      ignoringDisconnection(() => this.#grace.limitTo(midas.watchdogTimeout || UNWATCHED_MS));
       if (!this.#winding) this.#note({ text: 'shut down by another program', fault: false });
       return this.#windDown();
+    });
+    midas.onClosing(() => {
+      if (!this.#winding) this.#note({ text: 'the program closed its connection', fault: false });
+      for (const equipment of this.#equipment) equipment.showStopped(this.#ending?.text);
     });
     this.closed = midas.closed.then(async (why) => {
       await this.#windDown();
@@ -130,13 +135,6 @@ export class RunningFrontend implements Frontend {
     ignoringDisconnection(() =>
       log[fault ? 'error' : 'info'](where ? `${message} (${where})` : message),
     );
-  }
-
-  #watchdogTimeout(): number {
-    const [found] = this.midas.odb.getMany([`/Programs/${this.midas.name}/Watchdog timeout`]);
-    const ms = Number(found?.ok ? found.value : NaN);
-    // cm_shutdown's own rule for a client without a watchdog.
-    return ms === 0 ? DEFAULT_WATCHDOG_MS / 2 : ms > 0 ? ms : DEFAULT_WATCHDOG_MS;
   }
 
   #exit(): void {

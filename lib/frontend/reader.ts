@@ -1,8 +1,8 @@
 // One equipment's readouts: which run their events belong to, and what is wrong with them.
+import { finishesWithin } from '../backend/patience.js';
 import type { Banks } from '../format/encode.js';
 import { TimeSlice } from '../client/events/time-slice.js';
 import type { ReadoutResult } from './definition.js';
-import { finishesWithin } from './schedule.js';
 
 /** How long a transition waits for a readout, which must not hold up the experiment. */
 export const PATIENCE_MS = 5000;

@@ -184,6 +184,8 @@ export class RunControl {
 
   async #hold(): Promise<void> {
     this.#held = true;
+    // An edit made just before the transition, such as of the Event limit, may still be on its way.
+    for (const equipment of this.equipment) equipment.refreshCommon();
     await Promise.all(this.equipment.map((equipment) => equipment.hold()));
   }
 

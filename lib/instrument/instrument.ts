@@ -1,9 +1,10 @@
 // A running instrument: it follows Settings and Common, and opens the device whenever it is away.
+import { finishesWithin } from '../backend/patience.js';
 import { describe } from '../format/codec.js';
 import { requireFunction } from '../format/text.js';
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { Driver, DriverHost } from '../frontend/driver.js';
-import { Sleeper, finishesWithin } from '../frontend/schedule.js';
+import { Sleeper } from '../frontend/schedule.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
 import { Rounds, type Agenda, type Job } from './rounds.js';

@@ -16,7 +16,6 @@ export class RunHooks {
   /** `joining` is for a transition that has already happened, and cannot be refused. */
   async call(hook: RunHook, work: () => unknown, joining: boolean): Promise<void> {
     const ending = hook === 'onStop' || hook === 'onStartAbort';
-    this.host.refreshCommon();
     if (ending) this.host.status.faults.drop('onStart');
     if (this.#waiting.length > 0 && hook !== 'onStart') {
       this.#waiting.length = ending ? 0 : 1;

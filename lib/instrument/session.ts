@@ -1,9 +1,10 @@
 // One opening of a device. Whatever ends it ends the step in progress too.
 import { EventEmitter } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
+import { finishesWithin } from '../backend/patience.js';
 import { describe } from '../format/codec.js';
 import { messageOf } from '../format/errors.js';
-import { LONGEST_TIMER_MS, finishesWithin } from '../frontend/schedule.js';
+import { LONGEST_TIMER_MS } from '../frontend/schedule.js';
 
 /** What a device may have. */
 interface Closable {
@@ -12,13 +13,8 @@ interface Closable {
   destroy?(): unknown;
 }
 
-/** Drivers such as modbus-serial reject with plain objects that have a message. */
-export function asError(thrown: unknown): Error {
-  if (thrown instanceof Error) return thrown;
-  return new Error(messageOf((thrown as Partial<Error> | null)?.message ?? thrown), {
-    cause: thrown,
-  });
-}
+export const asError = (thrown: unknown): Error =>
+  thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
 
 export function requireTimeout(ms: unknown, what: string): number {
   if (typeof ms === 'number' && ms > 0) return Math.min(ms, LONGEST_TIMER_MS);

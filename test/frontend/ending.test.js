@@ -47,6 +47,7 @@ describeReal('a daemon leaves the reason for its end', () => {
     ['unhandled rejection: lost', 'error', act('Promise.reject(new Error("lost"))')],
     ['uncaught exception: null', 'error', act('throw null')],
     ['process.exit(3)', 'error', act('process.exit(3)'), /\(at .*script/],
+    ['the program closed its connection', 'info', act('_.midas.close()')],
     ['signal SIGTERM', 'info', signal('SIGTERM')],
     ['signal SIGHUP', 'error', signal('SIGHUP')],
     ['shut down by another program', 'info', (s) => s.experiment.odbedit('shutdown fe')],

@@ -17,7 +17,7 @@ export function fakeSupply() {
     count: (call) => supply.calls.filter((made) => made === call).length,
     unplug() {
       supply.plugged = false;
-      supply.devices.at(-1).lose(new Error('unplugged'));
+      for (const device of supply.devices) device.lose(new Error('unplugged'));
     },
     powerUp: () => Object.assign(supply, { volts: [0, 0, 0], on: false, plugged: true }),
   };
