@@ -2,11 +2,20 @@
 // names in advance every experiment that this process may come to make.
 import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 
 const MOST_EXPERIMENTS = 1000;
+const SEMAPHORES = '/proc/sysvipc/sem';
 const SHARED_MEMORY = '/dev/shm';
 
 export interface Folder {
@@ -16,6 +25,8 @@ export interface Folder {
   readonly exptab: string;
   /** Names them all, for this process. */
   readonly sharedExptab: string;
+  /** The keys of the semaphores that existed before it. */
+  readonly foreign: ReadonlySet<string>;
 }
 
 let root: string | undefined;
@@ -25,6 +36,11 @@ let open = 0;
 const nameOf = (base: string, i: number) => `${basename(base).slice(-6)}x${i}`;
 const entry = (base: string, i: number) =>
   `${nameOf(base, i)} ${join(base, String(i))} ${userInfo().username}\n`;
+
+function semaphoreKeys(): Set<string> {
+  const table = existsSync(SEMAPHORES) ? readFileSync(SEMAPHORES, 'utf8') : '';
+  return new Set(table.match(/(?<=^ *)\d+/gm));
+}
 
 export function makeFolder(): Folder {
   root ??= join(tmpdir(), `midas-${randomBytes(4).toString('hex')}`);
@@ -44,16 +60,23 @@ export function makeFolder(): Folder {
   mkdirSync(directory);
   open++;
   writeFileSync(exptab, entry(root, made));
-  return { name: nameOf(root, made++), directory, exptab, sharedExptab: join(root, 'exptab') };
+  return {
+    name: nameOf(root, made++),
+    directory,
+    exptab,
+    sharedExptab: join(root, 'exptab'),
+    foreign: semaphoreKeys(),
+  };
 }
 
 /** Also removes the shared memory and semaphores that MIDAS leaves behind. */
-export function removeFolder({ name, directory }: Folder): void {
-  // ftok(file, 'M'), which is how MIDAS names a semaphore.
+export function removeFolder({ name, directory, foreign }: Folder): void {
+  // ftok(file, 'M'), which is how MIDAS names a semaphore. It can clash with a real experiment's.
   const keys = readdirSync(directory)
     .filter((file) => file.endsWith('.SHM'))
     .map((file) => statSync(join(directory, file), { bigint: true }))
-    .map(({ dev, ino }) => String((0x4dn << 24n) | ((dev & 0xffn) << 16n) | (ino & 0xffffn)));
+    .map(({ dev, ino }) => String((0x4dn << 24n) | ((dev & 0xffn) << 16n) | (ino & 0xffffn)))
+    .filter((key) => !foreign.has(key));
   if (keys.length > 0) {
     spawnSync(
       'ipcrm',

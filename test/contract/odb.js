@@ -70,10 +70,12 @@ export function odbContract(c) {
     expect(c.odb.get('/T')).toEqual({ d: [NaN, -Infinity, -0, 5e-324], f: Math.fround(0.1) });
   });
 
-  test('64-bit integers are bigints, where this MIDAS allows them in the ODB', () => {
+  test('64-bit integers are bigints, where this MIDAS allows them in the ODB', async () => {
+    const created = await c.experiment.odbedit?.('create INT64 /Wide').catch(String);
+    const allowed = created === undefined || c.odb.delete('/Wide');
     const write = () =>
       c.odb.set('/T', { before: 1, signed: -(2n ** 63n), unsigned: 2n ** 64n - 1n });
-    if (/ 2022 /.test(c.midas.version)) {
+    if (!allowed) {
       expect(write).toThrow(/does not allow 64-bit integers/);
       expect(c.odb.exists('/T')).toBe(false);
     } else {
