@@ -1,9 +1,8 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { PACKAGE_ROOT, loadAddon } from '../backend/addon.js';
+import { loadAddon } from '../backend/addon.js';
 import { MidasError, messageOf } from '../format/errors.js';
-import { findMidasRoot } from '../backend/installation.js';
+import { findMidasRoot, guardsOfAddon, requireSameMidas } from '../backend/installation.js';
 import { connect } from '../index.js';
 import { CONNECT_FLAGS } from './flags.js';
 
@@ -59,20 +58,25 @@ export async function doctor(args: string[]): Promise<number> {
   );
   const addon = await check(
     'addon',
-    () => {
+    async () => {
       const { revision } = loadAddon();
-      const changed = (file: string) => statSync(file).mtimeMs;
-      if (
-        root &&
-        changed(join(root, 'lib/libmidas.a')) >
-          changed(join(PACKAGE_ROOT, 'build/Release/midas.node'))
-      ) {
-        throw new Error('MIDAS has been rebuilt since the addon was');
-      }
+      if (root) await requireSameMidas(root);
       return `built with MIDAS of ${revision}`;
     },
     () => 'Run `npx midas-daq build`. It needs a C++17 compiler, make and Python 3.',
   );
+  const guarded =
+    addon &&
+    (await check(
+      'guards',
+      async () => {
+        const guards = await guardsOfAddon();
+        const problems = guards.flatMap(({ problem }) => problem ?? []);
+        if (problems.length > 0) throw new Error(problems.join('\n         and '));
+        return `all ${guards.length} apply to this MIDAS`;
+      },
+      () => 'Run `npx midas-daq selftest`, and send what it prints to the maintainers.',
+    ));
   const exptab = await check(
     'exptab',
     () => (host ? `none needed: ${host} has it` : describeExptab()),
@@ -99,5 +103,5 @@ export async function doctor(args: string[]): Promise<number> {
       (error instanceof MidasError && CONNECTION_REMEDIES[error.code]) ||
       'See whether odbedit can connect with the same -h and -e.',
   );
-  return midas && connected ? 0 : 1;
+  return midas && guarded && connected ? 0 : 1;
 }

@@ -6,6 +6,8 @@ const USAGE = `Usage: midas-daq <command>
 
   doctor [-h host[:port]] [-e experiment]
       Check MIDAS, the addon, the exptab and the connection, and say how to mend them.
+  selftest
+      Check the addon and its guards on this MIDAS, in a throw-away experiment.
   build
       Build the addon, where install scripts were skipped or MIDAS came later.
   schema <ODB path> [-h host[:port]] [-e experiment]
@@ -19,6 +21,7 @@ type Command = (args: string[]) => Promise<number> | number;
 
 const COMMANDS = new Map<string, () => Promise<Command>>([
   ['doctor', async () => (await import('./doctor.js')).doctor],
+  ['selftest', async () => (await import('./selftest/selftest.js')).selftest],
   ['build', async () => (await import('./build.js')).build],
   ['schema', async () => (await import('./schema.js')).schema],
   ['probe', async () => (await import('./probe.js')).probe],
