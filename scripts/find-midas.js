@@ -1,13 +1,14 @@
 // The one answer to "where is MIDAS and how is it linked", for both build systems and the tests.
-// As a command it prints one list: node scripts/find-midas.js sources|includes|libraries|linkFlags|defines
+// As a command it prints one of LISTS, such as: node scripts/find-midas.js includes
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { WRAPPED, missingGuards } from './guards.js';
+import { WRAPPED, describeMissing, missingGuards } from './guards.js';
 
 const REQUIRED = ['include/midas.h', 'include/msystem.h', 'include/mrpc.h', 'lib/libmidas.a'];
+const OLDEST = 'the release midas-2022-05-c';
 const HEADER_FOLDERS = ['include', 'mxml', 'mjson', 'mvodb', 'midasio', 'mscb/include'];
 
 const missingFrom = (root) => REQUIRED.filter((file) => !existsSync(join(root, file)));
@@ -26,6 +27,15 @@ function siteLibraries(root) {
     .map((entry) => (/^[-/]/.test(entry) ? entry : `-l${entry}`));
 }
 
+/** By what the addon needs of the header. A dated later MIDAS is left to the compiler. */
+function isTooOld(root) {
+  const read = (file) =>
+    existsSync(join(root, file)) ? readFileSync(join(root, file), 'latin1') : '';
+  const [, year] = / (20\d\d) [+-]\d{4}/.exec(read('include/git-revision.h')) ?? [];
+  const header = read('include/midas.h');
+  return header !== '' && !header.includes('MIN_WRITE_CACHE_SIZE') && !(year > 2022);
+}
+
 /** Returns undefined where there is no MIDAS, and throws where MIDASSYS names an unusable one. */
 export function findMidas(env = process.env) {
   const root = env.MIDASSYS
@@ -34,6 +44,9 @@ export function findMidas(env = process.env) {
         (folder) => missingFrom(folder).length === 0,
       );
   if (!root) return undefined;
+  if (isTooOld(root)) {
+    throw new Error(`the MIDAS in ${root} is too old: it must be ${OLDEST} or later`);
+  }
   const missing = missingFrom(root);
   if (missing.length > 0) throw new Error(`MIDASSYS is ${root}, which lacks ${missing.join(', ')}`);
   return {
@@ -49,7 +62,10 @@ export function findMidas(env = process.env) {
 
 /** Tells one build of libmidas from another. */
 export const digestOf = (root) =>
-  createHash('sha256').update(readFileSync(join(root, 'lib/libmidas.a'))).digest('hex').slice(0, 16);
+  createHash('sha256')
+    .update(readFileSync(join(root, 'lib/libmidas.a')))
+    .digest('hex')
+    .slice(0, 16);
 
 /** What the addon remembers of the MIDAS that it was built with. */
 function defines({ root, libraries }) {
@@ -60,22 +76,37 @@ function defines({ root, libraries }) {
   ];
 }
 
-if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
-  const midas = findMidas();
-  if (!midas) throw new Error('MIDAS was not found: set MIDASSYS');
-  const lists = {
-    ...midas,
-    // native/history is a program of its own: see build-history.js.
-    sources: readdirSync(new URL('../native', import.meta.url), { recursive: true })
+export const warnings = ({ libraries }) => missingGuards(libraries[0]).map(describeMissing);
+
+const LISTS = {
+  includes: ({ includes }) => includes,
+  libraries: ({ libraries }) => libraries,
+  // native/history is a program of its own: see build-history.js.
+  sources: () =>
+    readdirSync(new URL('../native', import.meta.url), { recursive: true })
       .filter((file) => file.endsWith('.cc') && !file.startsWith('history'))
       .map((file) => `native/${file}`),
-    // nodelete: libmidas registers an atexit handler, so the addon must outlive a worker thread.
-    linkFlags: [
-      '-Wl,-z,nodelete',
-      '-Wl,--exclude-libs,ALL',
-      ...WRAPPED.map((name) => `-Wl,--wrap=${name}`),
-    ],
-  };
-  const list = process.argv[2] === 'defines' ? defines(midas) : lists[process.argv[2]];
-  console.log(list.map((entry) => JSON.stringify(entry)).join(' '));
+  // nodelete: libmidas registers an atexit handler, so the addon must outlive a worker thread.
+  linkFlags: () => [
+    '-Wl,-z,nodelete',
+    '-Wl,--exclude-libs,ALL',
+    ...WRAPPED.map((name) => `-Wl,--wrap=${name}`),
+  ],
+  defines,
+  warnings,
+};
+
+if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
+  try {
+    const midas = findMidas();
+    if (!midas) throw new Error('MIDAS was not found: set MIDASSYS to its folder');
+    console.log(
+      LISTS[process.argv[2]](midas)
+        .map((entry) => JSON.stringify(entry))
+        .join(' '),
+    );
+  } catch (error) {
+    console.error(`midas-daq: ${error.message}`);
+    process.exitCode = 1;
+  }
 }

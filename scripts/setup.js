@@ -1,4 +1,5 @@
 // Brings a clone up to date: dependencies, dist/ and, where there is MIDAS, the addon.
+//   --no-addon  for CMake, which builds that itself
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -29,11 +30,12 @@ try {
 const install = ['ci', '--include=dev', '--ignore-scripts'];
 make('node_modules/.package-lock.json', ['package-lock.json'], 'npm', ...install);
 make('dist/index.js', ['lib', 'tsconfig.json'], process.execPath, 'scripts/build-lib.js');
-if (midas) {
+if (midas && !process.argv.includes('--no-addon')) {
   const sources = [
     'native',
     'binding.gyp',
     'scripts/find-midas.js',
+    'scripts/guards.js',
     'scripts/build-history.js',
     midas.libraries[0],
   ];

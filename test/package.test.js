@@ -1,46 +1,10 @@
 // The package as a user installs it, in an empty folder.
-import { execFile } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { copyOfSources, run } from './support/clone.js';
 import { MIDAS, ROOT, SANITIZED, expectExit, scratchFolder } from './support/midas.js';
 import { realWatchdog } from './support/watchdog.js';
-
-// What `npm test` sets would point the inner npm at this checkout.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^npm_(config_(local_)?prefix|package|lifecycle)/i.test(name),
-  ),
-);
-const run = (cwd, command, ...args) =>
-  promisify(execFile)(command, args, { cwd, env }).then(
-    ({ stdout }) => stdout,
-    (error) => expect.fail(`${error.message}\n${error.stdout}`),
-  );
-
-/** The working tree as a repository of its own, so that nothing rebuilds dist/ under other tests. */
-async function copyOfSources(folder) {
-  const source = join(folder, 'source');
-  const generated = /\/(node_modules|build|dist|\.git)$/;
-  cpSync(ROOT, source, { recursive: true, filter: (path) => !generated.test(path) });
-  await run(source, 'git', 'init', '-q');
-  await run(source, 'git', 'add', '.');
-  await run(
-    source,
-    'git',
-    '-c',
-    'user.name=test',
-    '-c',
-    'user.email=test@example.invalid',
-    '-c',
-    'commit.gpgsign=false',
-    'commit',
-    '-qm',
-    'copy',
-  );
-  return source;
-}
 
 async function tarball(folder) {
   const source = await copyOfSources(folder);
@@ -81,6 +45,10 @@ describe.skipIf(SANITIZED)('installed', () => {
     const built = existsSync(join(project, 'node_modules/midas-daq/build/Release/midas.node'));
     expect(built).toBe(flags.length === 0);
     if (!built) await run(project, 'npx', 'midas-daq', 'build');
+    if (built)
+      expect(await run(project, 'npx', 'midas-daq', 'selftest')).toMatch(
+        /^(\d+) of \1 checks passed/m,
+      );
     const w = await realWatchdog();
     const fe = w.experiment.spawn(join(project, 'node_modules/.bin/fearduino_wd'));
     await w.untilStatus('ARMED');
