@@ -90,7 +90,7 @@ static double sendEvents(size_t bytes) {
 static double receiveEvents() {
   // Through mserver, each event takes C++ a round trip.
   const int count = std::getenv("SLOW_LINK") ? 100 : rpc_is_remote() ? 2000 : 25000;
-  const int warmUps = 2, rounds = rpc_is_remote() ? 4 : 8;
+  const int warmUps = rpc_is_remote() ? 2 : 8, rounds = 2 * warmUps;
   Producer producer{openBuffer(), std::vector<uint32_t>(250)};
   INT request;
   require(bm_request_event(producer.buffer, EVENTID_ALL, TRIGGER_ALL, GET_ALL, &request, nullptr));

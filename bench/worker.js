@@ -43,7 +43,7 @@ const sending = (bytes) => perCall(producer(bytes), () => midas.events.buffer().
 
 // The buffer is filled first, so that the consumer alone is timed.
 async function receiving(consume) {
-  const [count, warmUps, rounds] = midas.remote ? [10_000, 2, 4] : [25_000, 2, 8];
+  const [count, warmUps, rounds] = midas.remote ? [10_000, 2, 4] : [25_000, 8, 16];
   const send = producer(1000);
   let total = 0;
   for (let round = 0; round < warmUps + rounds; round++) {

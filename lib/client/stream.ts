@@ -22,7 +22,8 @@ export class Stream<T> implements AsyncIterableIterator<T> {
   next(): Promise<IteratorResult<T, undefined>> {
     if (!this.#ended && this.#waiters.length === 0) {
       const value = this.#tryTake();
-      if (value !== undefined) return Promise.resolve({ done: false, value });
+      // This order of the two properties is the one that V8 resolves fastest.
+      if (value !== undefined) return Promise.resolve({ value, done: false });
     }
     return new Promise((resolve, reject) => {
       this.#waiters.push({ resolve, reject });

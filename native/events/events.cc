@@ -11,6 +11,7 @@
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
 #include "batch_pool.h"
+#include "caches.h"
 #include "remote_receiver.h"
 #include "remote_sender.h"
 
@@ -27,6 +28,7 @@ struct Buffer {
   size_t size;
   // Room for a batch and one more event of any size. Untouched pages cost nothing.
   std::unique_ptr<char[]> scratch;
+  Caches caches;
   // Through mserver.
   std::optional<RemoteSender> sender;
   RemoteReceiver receiver;
@@ -77,8 +79,10 @@ Napi::Value openBuffer(Args args) {
     const bool cached = name != MESSAGE_BUFFER_NAME && (!session.remote || remote::canPipeline());
     const bool roomy = cached && header->size / MAX_WRITE_CACHE_SIZE_DIV >= MIN_WRITE_CACHE_SIZE;
     const size_t writeCache = roomy ? MIN_WRITE_CACHE_SIZE : 0;
-    if (cached) check(bm_set_cache_size(handle, kBatchBytes, writeCache));
+    Caches caches;
+    if (cached) caches.setSizes(handle, name.c_str(), kBatchBytes, writeCache);
     Buffer& buffer = buffers[handle];
+    buffer.caches = caches;
     buffer.handle = handle;
     buffer.size = header->size;
     if (session.remote) buffer.sender.emplace(handle, writeCache);
@@ -104,6 +108,7 @@ Napi::Value sendEvents(Args args) {
   const bool more = boolArg(args, 2);
   std::string_view left(reinterpret_cast<const char*>(all.Data()), all.ByteLength());
   const Attempt attempt;
+  if (!left.empty() && buffer.caches.put(left)) left = {};
   while (!left.empty() && attempt.succeeded(buffer.sender ? buffer.sender->send(left, more)
                                                           : sendFirst(buffer.handle, left))) {
     if (!left.empty() && attempt.overtime()) {
@@ -185,6 +190,11 @@ size_t receiveBatch(Buffer& buffer, char* to) {
                                  : bm_receive_event(buffer.handle, to + used, &size, BM_NO_WAIT);
     if (!attempt.succeeded(status)) break;
     for (used += size; used % 8; used++) to[used] = 0;
+    if (used >= kBatchBytes) break;
+    // The cache is as large as a batch, and is filled again only when it is empty.
+    const size_t rest = buffer.caches.take(to + used, kBatchBytes - used);
+    used += rest;
+    if (rest > 0 && used > kBatchBytes / 2) break;
   }
   return used;
 }
