@@ -1,6 +1,7 @@
 // The journal: what tripped, when, and how it ended. Nothing here may stop the polling, so no
 // method throws.
 import type { Midas } from '../../index.js';
+import { valuesAt } from '../alarms.js';
 import type { Trip } from '../channels.js';
 import { extend, isSame, isTimed, liveEntries, retire } from './episode.js';
 import { FORMAT, storedName } from './format.js';
@@ -107,10 +108,10 @@ export class Journal {
     const { current, past, damage } = this.#store.load();
     [this.#current, this.#past] = [current, past];
     this.#lastNumber = Math.max(current?.number ?? 0, past.at(-1)?.number ?? 0);
-    const [lastPoll, triggered] = this.#values(
+    const [lastPoll, triggered] = valuesAt(midas, [
       `${path}/Readback/LastPoll`,
       `${path}/Variables/Triggered`,
-    );
+    ]);
     if (typeof lastPoll === 'number' && lastPoll > 0) this.#lastPoll = Math.floor(lastPoll) * 1000;
     const held = liveEntries(current).map(({ channel }) => channel);
     this.#undated = [triggered]
@@ -167,7 +168,7 @@ export class Journal {
   }
 
   #begin(): Episode {
-    const [state, run] = this.#values('/Runinfo/State', '/Runinfo/Run number');
+    const [state, run] = valuesAt(this.owner.midas, ['/Runinfo/State', '/Runinfo/Run number']);
     // State 1 is "stopped".
     const going = Number(state) > 1 && Number.isInteger(run) && Number(run) >= 0;
     const episode: Episode = {
@@ -204,10 +205,6 @@ export class Journal {
     this.#attempt('keep all of the present episode in the ODB', () => {
       if (!this.#store.saveCurrent(this.#current)) throw new Error(FULL);
     });
-  }
-
-  #values(...paths: string[]): unknown[] {
-    return this.owner.midas.odb.getMany(paths).map((found) => (found.ok ? found.value : undefined));
   }
 
   #log({ number }: Episode, text: string): void {

@@ -30,11 +30,6 @@ function programAlarmGap({ odb }: Observation): string | undefined {
   if (keysOf(odb.programAlarm).active === false) {
     return `${none}: /Alarms/Alarms/${client}/Active is off.`;
   }
-  // MIDAS looks for a program by the start of its name.
-  const twin = Object.values(keysOf(odb.clients))
-    .map((entry) => textOf(keysOf(entry).name))
-    .find((name) => name.length > client.length && name.toLowerCase().startsWith(client));
-  if (twin) return `${none}: MIDAS takes ${twin} for it. Give every box an index with -i.`;
   const interval = Number(program['check interval']);
   return interval > LONGEST_CHECK_MS
     ? `If ${client} dies, the alarm takes over ${durationText(interval)}: set /Programs/${client}/Check interval to ${LONGEST_CHECK_MS}.`

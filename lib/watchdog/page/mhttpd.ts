@@ -31,7 +31,6 @@ const PATHS = {
   alarmsActive: '/Alarms/Alarm system active',
   online: '/Runinfo/Online Mode',
   program: `/Programs/${config.client}`,
-  clients: '/System/Clients',
 };
 
 interface Observation {
