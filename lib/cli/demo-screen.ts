@@ -1,22 +1,35 @@
 // What `npm start` shows.
-import type { Values } from '../index.js';
+import type { Odb, Values } from '../index.js';
+import { readEpisode } from '../watchdog/journal/format.js';
+import { summary } from '../watchdog/journal/wording.js';
 import type { READBACK } from '../watchdog/settings.js';
 
 export interface Scene {
   readonly readback: Values<typeof READBACK>;
   readonly triggered: readonly number[];
   readonly messages: readonly string[];
+  readonly episode: string;
+}
+
+/** The journal's last ended episode, in one line. */
+export function lastEpisode(odb: Odb, equipment: string): string {
+  try {
+    const lines = (odb.get(`${equipment}/Journal/Past`) as string).trim().split('\n');
+    return summary(readEpisode(lines.at(-1) ?? ''));
+  } catch {
+    return 'none';
+  }
 }
 
 const KEYS = 'a arm   d disarm   t trip a channel   c clear   r reboot the device   q quit';
 const paint = (code: string, text: string) => `\x1b[${code}m${text}\x1b[0m`;
 
-export const plainLine = ({ readback }: Scene): string =>
-  `${readback.Status}${readback.TriggeredPins ? `, tripped: ${readback.TriggeredPins}, first out: ${readback.FirstOut}` : ''}`;
+export const plainLine = ({ readback, episode }: Scene): string =>
+  `${readback.Status}${readback.TriggeredPins ? `, tripped: ${readback.TriggeredPins}, first out: ${readback.FirstOut}` : ''}; last episode: ${episode}`;
 
 export function fullScreen(
   header: readonly string[],
-  { readback, triggered, messages }: Scene,
+  { readback, triggered, messages, episode }: Scene,
   width: number,
 ): string {
   const armed = readback.Status === 'ARMED';
@@ -37,6 +50,7 @@ export function fullScreen(
     ...header,
     '',
     status,
+    `Last episode: ${episode}`.slice(0, width - 1),
     '',
     ...rows,
     '',

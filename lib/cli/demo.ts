@@ -1,5 +1,6 @@
 // `npm start`: the real frontend against the simulator.
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { PACKAGE_ROOT } from '../backend/addon.js';
 import { messageOf } from '../format/errors.js';
@@ -14,16 +15,46 @@ import { CHANNELS } from '../watchdog/channels.js';
 import { watchdogFrontend } from '../watchdog/frontend.js';
 import { READBACK, SETTINGS, VARIABLES } from '../watchdog/settings.js';
 import { Simulator } from '../watchdog/simulator/server.js';
-import { fullScreen, plainLine } from './demo-screen.js';
+import { fullScreen, lastEpisode, plainLine } from './demo-screen.js';
 
 const EQUIPMENT = '/Equipment/ARDUINO_WD';
-const NAMES = { 3: 'Cooling water', 9: 'Vacuum gauge', 40: 'Magnet quench' };
-const OPENING_TRIPS = [9, 3, 40];
+const NAMES = {
+  0: 'Door north',
+  1: 'Door south',
+  2: 'Chiller flow',
+  3: 'Cooling water',
+  9: 'Vacuum gauge',
+  16: 'HV crate',
+  24: 'Laser shutter',
+  40: 'Magnet quench',
+};
+const GUIDANCE = {
+  2: 'Check the chiller and its filter before any restart.',
+  9: 'Close the gate valve, then call the vacuum group.',
+  40: 'Keep everyone out of the hall until the oxygen monitor is green.',
+};
+/** Channels, each with the milliseconds since the one before. */
+type Cascade = readonly (readonly [channel: number, pause: number])[];
+const PAST_EPISODE: Cascade = [
+  [2, 0],
+  [3, 120],
+  [16, 15],
+  [24, 40],
+];
+const OPENING_TRIPS: Cascade = [
+  [9, 700],
+  [3, 250],
+  [40, 600],
+];
+
+const perChannel = (lines: Record<number, string>): string[] =>
+  Object.assign(new Array<string>(CHANNELS).fill(''), lines);
 
 interface Stage {
   readonly experiment: TestExperiment;
   readonly header: string[];
   readonly startFrontend: () => unknown;
+  readonly startLogger?: () => unknown;
 }
 
 async function setStage(): Promise<Stage> {
@@ -36,6 +67,7 @@ async function setStage(): Promise<Stage> {
         `Watchdog page: ${experiment.url}?cmd=custom&page=Watchdog`,
       ],
       startFrontend: () => experiment.spawn(process.execPath, [join(PACKAGE_ROOT, 'fe.js')]),
+      startLogger: () => experiment.spawn('mlogger'),
     };
   }
   const experiment = memoryExperiment();
@@ -52,7 +84,7 @@ async function demo(seconds: number | undefined): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, quit);
   process.stdout.on('error', quit);
   const simulator = await Simulator.start();
-  const { experiment, header, startFrontend } = await setStage();
+  const { experiment, header, startFrontend, startLogger } = await setStage();
   header.unshift(`fearduino_wd with a simulated device on ${simulator.host}:${simulator.port}`);
   const midas = await experiment.connect('demo');
   void midas.closed.then(quit);
@@ -60,8 +92,13 @@ async function demo(seconds: number | undefined): Promise<void> {
   const settings = midas.odb.bind(`${EQUIPMENT}/Settings`, SETTINGS);
   const variables = midas.odb.bind(`${EQUIPMENT}/Variables`, VARIABLES);
   const readback = midas.odb.bind(`${EQUIPMENT}/Readback`, READBACK);
-  const Names = Object.assign(new Array<string>(CHANNELS).fill(''), NAMES);
-  settings.write({ Host: simulator.host, Port: String(simulator.port), Armed: 1, Names });
+  settings.write({
+    Host: simulator.host,
+    Port: String(simulator.port),
+    Armed: 1,
+    Names: perChannel(NAMES),
+    Guidance: perChannel(GUIDANCE),
+  });
   midas.odb.set(`${EQUIPMENT}/Common/Period`, 250, { type: 'int32' });
 
   const messages: string[] = [];
@@ -71,6 +108,7 @@ async function demo(seconds: number | undefined): Promise<void> {
       readback: readback.refresh().values,
       triggered: variables.refresh().values.Triggered,
       messages,
+      episode: lastEpisode(midas.odb, EQUIPMENT),
     };
     const text = process.stdout.isTTY
       ? fullScreen(header, scene, process.stdout.columns)
@@ -86,7 +124,8 @@ async function demo(seconds: number | undefined): Promise<void> {
   else console.log(header.join('\n'));
   const stops = [
     midas.odb.watch(readback.path, draw),
-    midas.log.subscribe(({ text }) => note(text)),
+    // The journal's own log repeats what the main one says.
+    midas.log.subscribe(({ text }) => text.startsWith('Episode ') || note(text)),
   ];
 
   const actions: Record<string, () => unknown> = {
@@ -107,15 +146,26 @@ async function demo(seconds: number | undefined): Promise<void> {
     );
   }
 
+  const until = (condition: () => boolean) =>
+    Promise.race([waitFor(condition, { timeout: 30_000 }), over]);
+  const play = async (cascade: Cascade) => {
+    for (const [channel, ms] of cascade) {
+      await pause(ms);
+      simulator.device.trip(channel);
+    }
+  };
+  const latched = () => readback.read().TriggeredPins.split(';').filter(Boolean).length;
+
   try {
     await startFrontend();
-    await Promise.race([
-      waitFor(() => readback.read().Status === 'ARMED', { timeout: 30_000 }),
-      over,
-    ]);
-    OPENING_TRIPS.forEach((channel, i) =>
-      setTimeout(() => simulator.device.trip(channel), 700 * (i + 1)),
-    );
+    await until(() => readback.read().Status === 'ARMED');
+    // After the frontend: mlogger looks for history keys only as it starts.
+    startLogger?.();
+    await play(PAST_EPISODE);
+    await until(() => latched() >= simulator.device.trips.size);
+    settings.write({ Clear: 1 });
+    await until(() => settings.read().Clear === 0);
+    void play(OPENING_TRIPS);
     if (seconds !== undefined) setTimeout(quit, seconds * 1000);
     await over;
   } finally {
