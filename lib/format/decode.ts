@@ -133,6 +133,8 @@ function bankName(code: number): string {
   if (name === undefined) {
     if (names.size >= 4096) names.clear();
     name = String.fromCharCode(code & 0xff, (code >> 8) & 0xff, (code >> 16) & 0xff, code >>> 24);
+    // A shorter name ends in NUL.
+    name = name.split('\0')[0] ?? '';
     name = Object.keys({ [name]: 0 })[0] as string;
     names.set(code, name);
   }
