@@ -5,4 +5,4 @@ export type { FileSource } from './source.js';
 
 export { MidasError } from '../format/errors.js';
 export type { Bank, MidasEvent } from '../format/decode.js';
-export type { OdbDirectory, OdbValue } from '../format/dump/tree.js';
+export type { OdbTree } from '../format/dump/tree.js';

@@ -1,6 +1,6 @@
 import type { MidasEvent } from '../format/decode.js';
 import { parseDump } from '../format/dump/parse.js';
-import { treeOf, type OdbDirectory } from '../format/dump/tree.js';
+import { treeOf, type OdbTree } from '../format/dump/tree.js';
 import { ANY, type EventFilter } from '../format/event-header.js';
 import { requireInteger } from '../format/text.js';
 import { EventIterator } from './events.js';
@@ -25,14 +25,14 @@ export interface EventOptions {
 /** What mlogger recorded when the run stopped. */
 export interface RunEnd {
   readonly time: Date;
-  readonly odb: OdbDirectory;
+  readonly odb: OdbTree;
 }
 
 const dateOf = ({ time }: RunRecord) => new Date(time * 1000);
 
 /** Parses on first use: events can be read whatever state a dump is in. */
-function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbDirectory {
-  let tree: OdbDirectory | undefined;
+function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbTree {
+  let tree: OdbTree | undefined;
   const text = dump.subarray(0, dump.includes(0) ? dump.indexOf(0) : undefined);
   return () =>
     (tree ??= text.length > 0 ? treeOf(parseDump(text, `${file} (ODB at the ${which})`)) : {});
@@ -45,14 +45,14 @@ function requireSameRun(first: RunFile, other: RunFile): void {
   }
 }
 
-/** A recorded run. `number`, `startTime` and `odb` are undefined if mlogger wrote no ODB dumps. */
+/** A recorded run. If mlogger wrote no ODB dumps, it has no `number` or `startTime`, and `odb` is empty. */
 export class Run {
   readonly number: number | undefined;
   readonly startTime: Date | undefined;
   readonly #inputs: readonly Input[];
   readonly #first: RunFile;
   readonly #maxEventSize: number;
-  readonly #odb: (() => OdbDirectory) | undefined;
+  readonly #odb: (() => OdbTree) | undefined;
   /** Those that have a file open. */
   readonly #iterators = new Set<EventIterator>();
   /** Of a run with a stream in it. */
@@ -71,8 +71,8 @@ export class Run {
   }
 
   /** The ODB at the run's start. Throws if its dump is damaged. */
-  get odb(): OdbDirectory | undefined {
-    return this.#odb?.();
+  get odb(): OdbTree {
+    return this.#odb?.() ?? {};
   }
 
   /** The data events, from the first. Where a file is cut off or damaged, it throws. */

@@ -1,5 +1,5 @@
 // From a file or a stream to its bytes, unpacked. A reader may change the chunks that it gets.
-import { open, stat } from 'node:fs/promises';
+import { open, stat, type FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { ByteQueue } from '../format/byte-queue.js';
 import { describe } from '../format/codec.js';
@@ -20,6 +20,9 @@ export interface Input {
   discard?(): void;
 }
 
+// For an iteration that is dropped halfway. Node would close the file too, but with a warning.
+const dropped = new FinalizationRegistry((file: FileHandle) => void file.close().catch(() => {}));
+
 async function* fileChunks(path: string): AsyncGenerator<Buffer> {
   const file = await open(path);
   const read = () => {
@@ -28,6 +31,7 @@ async function* fileChunks(path: string): AsyncGenerator<Buffer> {
     reading.catch(() => {});
     return reading;
   };
+  dropped.register(read, file, read);
   try {
     for (let next = read(); ;) {
       const { buffer, bytesRead } = await next;
@@ -36,6 +40,7 @@ async function* fileChunks(path: string): AsyncGenerator<Buffer> {
       yield buffer.subarray(0, bytesRead);
     }
   } finally {
+    dropped.unregister(read);
     await file.close();
   }
 }

@@ -92,7 +92,8 @@ class Loader {
 }
 
 export async function load(writer: Writer, file: string, path: string | undefined): Promise<void> {
-  const dump = await readDump(new ByteQueue(createReadStream(file)), file);
+  // The file is not compressed, so its size is limit enough.
+  const dump = await readDump(new ByteQueue(createReadStream(file)), file, Infinity);
   const { root } = dump;
   if (path === undefined && root === undefined) {
     throw dump.error(0, 'the file does not name its ODB path; give the path to load it to');

@@ -73,8 +73,9 @@ export async function* bunzip2(input: ByteQueue): AsyncGenerator<Buffer> {
         if (expected !== total) throw Fault.damage('the bzip2 checksum is wrong');
         break;
       }
-      if (mark !== 0x314159265359)
+      if (mark !== 0x314159265359) {
         throw Fault.damage('a bzip2 block does not start where it should');
+      }
       const packed = readBlock(bits, work.subarray(0, level * 100_000));
       // Checked first, so that nothing of a damaged block is handed on.
       let crc = -1;

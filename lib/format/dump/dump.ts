@@ -5,9 +5,8 @@ import { foldCase } from '../node.js';
 
 export const MOST_DUMP_BYTES = 128 * 1024 * 1024;
 export const MOST_KEYS = 500_000;
-export const MOST_VALUES = 2 ** 24;
-/** Elements that cost nothing to declare, but memory to hold. */
-const MOST_UNLISTED = 2 ** 22;
+/** Values that a small file can call for: by compression, by declaring a length, or by links. */
+export const MOST_VALUES = 2 ** 22;
 /** No deeper directory has a path that MIDAS could hold. */
 export const MOST_DEPTH = 128;
 
@@ -39,13 +38,14 @@ export class Dump {
   top: DumpDirectory = { name: '', path: '', offset: 0, depth: 0, entries: new Map() };
   /** The ODB path of `top`, if the file tells it. */
   root: string | undefined;
-  #keys = 0;
+  keyCount = 0;
   #values = 0;
   #unlisted = 0;
 
   constructor(
     readonly text: string,
     readonly file: string,
+    private readonly mostValues: number,
   ) {}
 
   /** `file:line:column`. */
@@ -91,8 +91,8 @@ export class Dump {
 
   /** To be called for each value before it is kept. */
   countValue(offset: number): void {
-    if (++this.#values <= MOST_VALUES) return;
-    throw this.error(offset, `a dump may hold at most ${MOST_VALUES} values`);
+    if (++this.#values <= this.mostValues) return;
+    throw this.error(offset, `a dump may hold at most ${this.mostValues} values`);
   }
 
   /** An array of the declared length, from the elements that are listed and their indices. */
@@ -104,7 +104,7 @@ export class Dump {
   ): DumpKey['values'] {
     if (values.length === length && indices.every((index, i) => index === i)) return values;
     this.#unlisted += Math.max(length - values.length, 0);
-    if (this.#unlisted > MOST_UNLISTED) {
+    if (this.#unlisted > MOST_VALUES) {
       throw this.error(offset, `the array declares ${length} elements, but lists ${values.length}`);
     }
     const all = new Array<OdbScalar | undefined>(length);
@@ -125,7 +125,7 @@ export class Dump {
     if (parent.entries.has(foldCase(name))) {
       throw this.error(offset, `${this.pathOf(parent, name)}: given twice`);
     }
-    if (++this.#keys > MOST_KEYS) {
+    if (++this.keyCount > MOST_KEYS) {
       throw this.error(offset, `a dump may hold at most ${MOST_KEYS} keys`);
     }
     parent.entries.set(foldCase(name), entry);

@@ -141,8 +141,9 @@ function addKey(dump: Dump, parent: DumpDirectory, name: string, node: Elements,
       throw dump.error(offset, `${path}: ${why}`);
     }
   }
-  if (type !== Tid.string && typeof values[0] === 'string' && UNPRINTED.test(values[0]))
+  if (type !== Tid.string && typeof values[0] === 'string' && UNPRINTED.test(values[0])) {
     values = [];
+  }
   dump.key(parent, {
     name,
     offset,

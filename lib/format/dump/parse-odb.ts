@@ -182,8 +182,9 @@ class OdbTextReader {
 
   /** In an array, MIDAS writes a string's further lines with no mark at all. */
   #continues(line: string, last: string | undefined, size = 0, full: boolean): boolean {
-    if (last === undefined || last.length + line.length >= size || /^\s*[[;]/.test(line))
+    if (last === undefined || last.length + line.length >= size || /^\s*[[;]/.test(line)) {
       return false;
+    }
     return full ? line.trim() !== '' && !line.includes('=') : !KEY.test(line);
   }
 

@@ -4,7 +4,7 @@ import type { ByteQueue } from '../byte-queue.js';
 import { decodeText } from '../codec.js';
 import { MidasError } from '../errors.js';
 import { SNIFF_BYTES, seemsToBe } from '../sniff.js';
-import { Dump, MOST_DUMP_BYTES } from './dump.js';
+import { Dump, MOST_DUMP_BYTES, MOST_VALUES } from './dump.js';
 import { parseJson } from './parse-json.js';
 import { parseOdbText } from './parse-odb.js';
 import { parseXml } from './parse-xml.js';
@@ -41,13 +41,14 @@ function decodeDump(bytes: Buffer, file: string): string {
 /** Throws if a file that starts with these bytes cannot be a dump. */
 function requireDumpStart(start: Buffer, file: string): void {
   const { what, text } = seemsToBe(start);
-  if (!text)
+  if (!text) {
     throw new MidasError('DB_FILE_ERROR', `${file}: not an ODB dump; it seems to be ${what}`);
+  }
 }
 
-export function parseDump(bytes: Buffer, file: string): Dump {
+export function parseDump(bytes: Buffer, file: string, mostValues = MOST_VALUES): Dump {
   requireDumpStart(bytes, file);
-  const dump = new Dump(decodeDump(bytes, file), file);
+  const dump = new Dump(decodeDump(bytes, file), file, mostValues);
   const first = dump.text.search(/\S/);
   if (first < 0) throw dump.error(0, 'the file is empty');
   const start = dump.text.slice(first, first + 256);
@@ -58,7 +59,7 @@ export function parseDump(bytes: Buffer, file: string): Dump {
 }
 
 /** Reads a dump to its end, unless it is plainly something else or never ends. */
-export async function readDump(queue: ByteQueue, file: string): Promise<Dump> {
+export async function readDump(queue: ByteQueue, file: string, mostValues?: number): Promise<Dump> {
   const chunks: Buffer[] = [];
   try {
     await queue.need(SNIFF_BYTES);
@@ -73,5 +74,5 @@ export async function readDump(queue: ByteQueue, file: string): Promise<Dump> {
   } finally {
     await queue.close();
   }
-  return parseDump(Buffer.concat(chunks), file);
+  return parseDump(Buffer.concat(chunks), file, mostValues);
 }

@@ -3,7 +3,6 @@ import { NUMBER_TYPES, type OdbScalar } from '../codec.js';
 import { Tid, foldCase } from '../node.js';
 import {
   MOST_DEPTH,
-  MOST_KEYS,
   MOST_VALUES,
   isDirectory,
   type Dump,
@@ -18,7 +17,16 @@ export interface OdbDirectory {
   [name: string]: OdbValue;
 }
 
+/**
+ * An OdbDirectory in which a path can be followed without casts, as in `tree.Runinfo.State`. Like a
+ * missing key, the `null` of a broken link is not in the type.
+ */
+export interface OdbTree {
+  [name: string]: OdbTree & (OdbScalar | OdbScalar[] | OdbTree);
+}
+
 const MOST_LINKS = 32;
+const MOST_KEYS_BY_LINKS = 200_000;
 
 interface Place {
   readonly entry: DumpEntry;
@@ -74,7 +82,7 @@ function valueOf({ values, type }: DumpKey, element: number | undefined): OdbVal
   return Array.from(values, (value) => value ?? zero);
 }
 
-export function treeOf(dump: Dump): OdbDirectory {
+export function treeOf(dump: Dump): OdbTree {
   const root = placedAt(dump, dump.root ?? '/');
   const above = new Set<DumpDirectory>();
   // Links to directories of links multiply, so a small file could fill any memory.
@@ -87,7 +95,11 @@ export function treeOf(dump: Dump): OdbDirectory {
       values += place.element !== undefined ? 1 : target.values.length;
       if (target !== entry) values += String(target.values[0]).length >> 3;
     }
-    if (++keys > 2 * MOST_KEYS || values > 1.5 * MOST_VALUES || above.size > 4 * MOST_DEPTH) {
+    if (
+      ++keys > dump.keyCount + MOST_KEYS_BY_LINKS ||
+      values > 3 * MOST_VALUES ||
+      above.size > 4 * MOST_DEPTH
+    ) {
       throw dump.error(entry.offset, 'with its links followed, the dump is too large');
     }
     if (!isDirectory(target)) return valueOf(target, place.element);
@@ -98,5 +110,5 @@ export function treeOf(dump: Dump): OdbDirectory {
     if (first) above.delete(target);
     return Object.fromEntries(members) as OdbDirectory;
   };
-  return read(root) as OdbDirectory;
+  return read(root) as OdbTree;
 }
