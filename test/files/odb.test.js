@@ -1,0 +1,133 @@
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { readOdb } from 'midas-daq/files';
+import { fileWith } from './support.js';
+
+const read = (text, encoding) => readOdb(Buffer.from(text, encoding));
+const xml = (body, root = '/') =>
+  `<?xml version="1.0" encoding="ISO-8859-1"?>\n<odb root="${root}">\n${body}\n</odb>\n`;
+
+test("odbedit's text, with both generations of type names", async () => {
+  const tree = await read(`; a comment
+[/Equipment/HV]
+Old = DWORD : 4294967295
+New = UINT32 : 0x10
+Small = SBYTE : -3
+Letter = CHAR : x
+Wide = INT64 : -9007199254740993
+On = BOOL : y
+Single = FLOAT : 0.1
+Limits = DOUBLE[3] :
+[0] -inf
+[1] NAN
+[2] 1.797693134862316e+308
+Some = WORD[4] :
+[2] 7
+
+a=b = STRING : [64]  c = INT : [3] d 
+Empty = STRING : [32]
+Lines = STRING : [====#$@$#====]
+[not a section]
+
+x = INT : 1
+====#$@$#====
+Names = STRING[3] :
+[32] one
+
+two
+[32] 
+[32] three
+four
+Bits = BITFIELD : 
+
+[/Equipment/HV/Sub]
+__proto__ = INT : 1
+
+[/equipment/hv]
+Late = SHORT : -1
+`);
+  expect(tree.Equipment.HV).toEqual({
+    ...{ Old: 2 ** 32 - 1, New: 16, Small: -3, Letter: 120, Wide: -9007199254740993n, On: true },
+    Single: Math.fround(0.1),
+    Limits: [-Infinity, NaN, Number.MAX_VALUE],
+    Some: [0, 0, 7, 0],
+    'a=b': ' c = INT : [3] d ',
+    Empty: '',
+    Lines: '[not a section]\n\nx = INT : 1',
+    Names: ['one\n\ntwo', '', 'three\nfour'],
+    Bits: null,
+    Sub: JSON.parse('{"__proto__": 1}'),
+    Late: -1,
+  });
+});
+
+test.each([
+  ['whole', (text) => text],
+  ['ending in NUL', (text) => `${text}\0`],
+  ['without its last tag', (text) => text.replace('</odb>\n', '')],
+  ['with half of its last tag', (text) => text.replace('db>\n', '\0')],
+  ['in gzip', gzipSync],
+])('XML %s', async (_, change) => {
+  const body = `<!-- comment --><dir name="Empty"/>
+    <key name="Text" type="STRING" size="32"> a &lt;&amp;&#176;\n<![CDATA[<b>]]></key>
+    <keyarray name="Some" type="INT" num_values="3"><value index="2">-5</value></keyarray>
+    <keyarray name="Plain" type="BOOL" num_values="2"><value>n</value><value>y</value></keyarray>`;
+  expect(await read(change(xml(body, '/A/B')))).toEqual({
+    A: { B: { Empty: {}, Text: ' a <&°\n<b>', Some: [0, 0, -5], Plain: [false, true] } },
+  });
+});
+
+test("a link gives its target's value, or null", async () => {
+  const links = { Key: '/d/ARRAY', Element: '/D/Array[1]', Chain: '/L/Element', Directory: '/D' };
+  const broken = { Gone: '/Nowhere', Past: '/D/Array[2]', Self: '/L/Self', Above: '/L', Root: '/' };
+  const lines = Object.entries({ ...links, Through: '/L/Directory/Array[0]', ...broken }).map(
+    ([name, target]) => `${name} = LINK : [32] ${target}\n`,
+  );
+  expect((await read(`[/L]\n${lines.join('')}[/D]\nArray = INT[2] :\n[0] 4\n[1] 5\n`)).L).toEqual({
+    ...{ Key: [4, 5], Element: 5, Chain: 5, Directory: { Array: [4, 5] }, Through: 4 },
+    ...{ Gone: null, Past: null, Self: null, Above: null, Root: null },
+  });
+});
+
+test.each([
+  ['{"T \xb0C": "\xb0C", "U": "\xc2\xb5A"}'],
+  [xml('<key name="T \xb0C" type="STRING">\xb0C</key><key name="U" type="STRING">\xc2\xb5A</key>')],
+  ['[/]\nT \xb0C = STRING : [32] \xb0C\nU = STRING : [32] \xc2\xb5A\n'],
+])('Latin-1 and UTF-8 may share a dump (%#)', async (text) => {
+  expect(await read(text, 'latin1')).toEqual({ 'T °C': '°C', U: 'µA' });
+});
+
+test('JSON keeps 64 bits, and finds a description that follows its key', async () => {
+  const text =
+    '{"n": 9007199254740993, "n/key": {"type": 17}, "m": "0x0010", "m/key": {"type": 4}}';
+  expect(await read(text)).toEqual({ n: 9007199254740993n, m: 16 });
+});
+
+test.each([
+  ['[/A]\nx = INT : 1\ny INT 2\n', /:3:1: expected \[directory\] or "name = TYPE : value"/],
+  ['[/A]\nx = INTEGER : 1\n', /:2:5: "INTEGER" is not a MIDAS type/],
+  ['[/A]\nx = INT : 1.5\n', /:2:11: \/A\/x: "1.5" cannot be stored as int32/],
+  ['[/A]\nx = DOUBLE : 1,5\n', /:2:14: .*"1,5" cannot be stored as float64/],
+  ['[/A]\nx = BOOL : maybe\n', /:2:12: .*cannot be stored as bool/],
+  ['[/A]\nx = BYTE[2] :\n[0] 1\n[1] 256\n', /:4:5: \/A\/x: 256 does not fit uint8/],
+  ['[/A]\nx = BYTE[2] :\n[2] 1\n', /:3:1: .*element 2 lies outside an array of 2/],
+  ['[/A]\nx = BYTE[2] :\n[0] 1\n[0] 2\n', /:2:1: element 0 is given twice/],
+  ['[/A]\nx = BYTE[3] :\n[0] 1\n[1] 2', /:4:6: .*the file ends inside the array/],
+  ['[/A]\nx = STRING[2] :\n[8] a\n[8] b\n[8] c\n', /:5:1: .*more than 2 elements/],
+  ['[/A]\nx = STRING[2] :\n[32] a\n[32] b\ny = INT 1\n', /:5:1: expected/],
+  ['[/A]\nx = STRING : [====#$@$#====]\nno end\n', /:2:1: .*has no end/],
+  ['[/A]\nx = INT : 1\nX = INT : 2\n', /:3:1: \/A\/X: given twice/],
+  [xml('<dir name="A">\n  <key name="x" type="INT">one</key></dir>'), /:4:3: \/A\/x: "one" cannot/],
+  [xml('<key name="x">1</key>'), /:3:1: \/x: the type is missing/],
+  [xml('<dir name="A"></key>'), /:3:20: not valid XML/],
+  [xml('<dir name="A">').replace('</odb>', ''), /the file ends inside <dir>/],
+  ['<?xml version="1.0"?>\n<svg/>', /:2:1: <svg> does not belong/],
+  ['{"a": 1,\n "b": [1, {}]}', /:2:\d+: \/b: .*cannot be stored/],
+  ['[1, 2]', /:1:1: an ODB file holds one JSON object/],
+  ['\0\x80MI\x07\0\0\0\0\0\0\0', /not an ODB dump; it seems to be a MIDAS run/],
+  [' \n', /:1:1: the file is empty/],
+])('an error says where and why (%#)', async (text, message) => {
+  const reading = readOdb(fileWith(Buffer.from(text, 'latin1'), 'dump'));
+  await expect(reading).rejects.toThrow(message);
+  await expect(reading).rejects.toMatchObject({ code: 'DB_FILE_ERROR' });
+});
