@@ -4,6 +4,8 @@ import { openNative } from '../backend/native.js';
 import { Alarms } from './alarms.js';
 import { Clients } from './clients.js';
 import { Events } from './events/buffers.js';
+import { History } from './history/history.js';
+import type { OpenSource } from './history/source.js';
 import { Lifetime, ignoringDisconnection, notify } from './lifetime.js';
 import { Log } from './log.js';
 import { Odb } from './odb/odb.js';
@@ -49,6 +51,7 @@ export class Midas {
   readonly alarms: Alarms;
   readonly clients: Clients;
   readonly rpc: Rpc;
+  readonly history: History;
   /** Resolves when the connection has ended, for whatever reason. Never rejects. */
   readonly closed: Promise<CloseReason>;
 
@@ -64,7 +67,7 @@ export class Midas {
   #announce: (why: CloseReason) => void = () => {};
 
   /** @internal */
-  constructor(backend: Backend) {
+  constructor(backend: Backend, history?: OpenSource) {
     const lifetime = this.#lifetime;
     this.backend = backend;
     this.name = backend.name;
@@ -79,6 +82,9 @@ export class Midas {
     this.alarms = new Alarms(backend, this.odb, this.log);
     this.clients = new Clients(backend, this.odb);
     this.rpc = new Rpc(backend, lifetime, this.clients, this.log, turns);
+    const ownHistory: OpenSource = async (channel, signal) =>
+      (await import('./history/channel.js')).openChannel(backend, this.odb, channel, signal);
+    this.history = new History(history ?? ownHistory, lifetime);
     this.closed = new Promise((resolve) => (this.#announce = resolve));
     backend.listener.shutdown = () => void this.#shutDown();
     backend.listener.lost = (reason) => {

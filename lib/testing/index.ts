@@ -1,5 +1,6 @@
 export type { TestExperiment } from './experiment.js';
 export { memoryExperiment } from './memory.js';
+export type { MemoryExperiment } from './memory.js';
 export { hasMidas, realExperiment } from './real.js';
 export type { RealExperiment, RealExperimentOptions } from './real.js';
 export type { Program } from './program.js';
