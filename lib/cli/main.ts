@@ -12,9 +12,15 @@ const USAGE = `Usage: midas-daq <command>
       Build the addon, where install scripts were skipped or MIDAS came later.
   schema <ODB path> [-h host[:port]] [-e experiment]
       Print the TypeScript schema of an existing directory.
+  dump <file>... [--id N] [--events [--bank NAME] [--limit N] | --odb [--end]]
+      Summarise run files, or print their events or their ODB as JSON lines.
+  history [EVENT] [-e experiment | --mhttpd URL | --file PATH] [--channel NAME]
+      List the tags of the history, or of one event.
+  history EVENT:TAG... [--from 1h] [--to now] [--bins N], with the same flags
+      Print a span of history as CSV.
   probe HOST:PORT [--reply-format TEMPLATE] [--reply-ignore REGEXP] [--timeout MS]
       Send TRIGGERED to a watchdog device and show how its reply is understood.
-  simulate [--port 5000] [--host 127.0.0.1]
+  simulate [--port 5000] [--host 127.0.0.1] [--dialect plain]
       Run a simulated watchdog device, controlled from standard input.`;
 
 type Command = (args: string[]) => Promise<number> | number;
@@ -24,6 +30,8 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ['selftest', async () => (await import('./selftest/selftest.js')).selftest],
   ['build', async () => (await import('./build.js')).build],
   ['schema', async () => (await import('./schema.js')).schema],
+  ['dump', async () => (await import('./dump.js')).dump],
+  ['history', async () => (await import('./history.js')).history],
   ['probe', async () => (await import('./probe.js')).probe],
   ['simulate', async () => (await import('./simulate.js')).simulate],
 ]);
