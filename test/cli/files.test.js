@@ -1,0 +1,131 @@
+// midas-daq dump and midas-daq history, on files.
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { NOON, definition, values } from '../client/history/support.js';
+import { event, fileWith, installed, lz4, runOf, someEvents } from '../files/support.js';
+import { ROOT } from '../support/midas.js';
+
+const CLI = join(ROOT, 'cli.js');
+const env = { ...process.env, TZ: 'Europe/Zurich' };
+const cli = (args, input) =>
+  spawnSync(process.execPath, ['--no-addons', CLI, ...args], { input, env, encoding: 'utf8' });
+const lines = ({ stdout }) =>
+  stdout
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+
+const EVENTS = [
+  event({ serial: 0, banks: { ADC0: Uint16Array.of(1, 2) } }),
+  event({ serial: 1, banks: { ADC0: Uint16Array.of(3, 4, 5), BIG0: BigInt64Array.of(2n ** 62n) } }),
+  event({ id: 2, serial: 0, banks: { TEMP: Float64Array.of(1.5, NaN) } }),
+];
+
+test('dump sums up the subruns of a run, and starts anew for another', () => {
+  const files = [runOf(EVENTS), lz4(runOf(EVENTS)), runOf([], 8)].map((bytes) => fileWith(bytes));
+  const { stdout, stderr, status } = cli(['dump', ...files]);
+  expect([stderr, status]).toEqual(['', 0]);
+  expect(stdout.replace(/ +/g, ' ').replace(/\/\S+/g, 'F')).toBe(`Run 7
+Files F
+ F
+Started 2023-11-14 22:13:20 UTC
+Ended 2023-11-14 22:14:20 UTC, after 60 s
+Events 6, from 2023-11-14 22:13:21 UTC to 2023-11-14 22:13:21 UTC
+Banks 8, with 68 bytes of data
+
+ID Events Bytes
+ 1 4 176
+ 2 2 80
+
+ID Bank Type Count Elements Bytes
+ 1 ADC0 uint16 4 2 to 3 20
+ 1 BIG0 int64 2 1 16
+ 2 TEMP float64 2 2 32
+
+Run 8
+File F
+Started 2023-11-14 22:13:20 UTC
+Ended 2023-11-14 22:14:20 UTC, after 60 s
+Events 0
+Banks 0, with 0 bytes of data
+`);
+});
+
+test('dump prints events and the ODB as JSON lines', () => {
+  const dump = (...flags) => lines(cli(['dump', '-', ...flags], lz4(runOf(EVENTS))));
+  expect(dump('--events').map(({ banks }) => banks)).toEqual([
+    { ADC0: [1, 2] },
+    { ADC0: [3, 4, 5], BIG0: ['4611686018427387904'] },
+    { TEMP: [1.5, 'NaN'] },
+  ]);
+  expect(dump('--events', '--bank', 'BIG0')).toMatchObject([{ id: 1, serial: 1 }]);
+  expect(dump('--events', '--id', '1', '--limit', '1')).toHaveLength(1);
+  expect(dump('--odb', '--end')).toEqual([{ Runinfo: { 'Run number': 7, State: 1 } }]);
+  const files = [fileWith(runOf([])), fileWith('[/A]\nx = INT : 1\n')];
+  expect(lines(cli(['dump', '--odb', ...files]))).toMatchObject([
+    { Runinfo: { State: 3 } },
+    { A: { x: 1 } },
+  ]);
+});
+
+test('dump gives what a cut file has, goes on to the next, and fails', () => {
+  const cut = fileWith(runOf(EVENTS).subarray(0, -70));
+  const { stdout, stderr, status } = cli(['dump', cut, `${cut}.missing`, fileWith(runOf([], 8))]);
+  expect(stdout).toMatch(/Ended +not recorded\nEvents +2,[^]*Run +8/);
+  expect(stderr).toMatch(/cut off inside an event .*after 2 whole events.*\n.*ENOENT/);
+  expect(status).toBe(1);
+});
+
+test('dump ends quietly when its reader leaves, and shows progress only on a terminal', () => {
+  const command = `"${process.execPath}" "${CLI}" dump "${fileWith(runOf(someEvents(3000)))}"`;
+  const piped = spawnSync('bash', ['-o', 'pipefail', '-c', `${command} --events | head -1`]);
+  expect([
+    piped.status,
+    String(piped.stderr),
+    lines({ stdout: String(piped.stdout) }).length,
+  ]).toEqual([0, '', 1]);
+  if (!installed('script')) return;
+  const terminal = spawnSync('script', ['-qec', command, '/dev/null'], { encoding: 'utf8' });
+  expect(terminal.stdout).toMatch(/\d events of /);
+});
+
+const hst = () =>
+  fileWith(
+    Buffer.concat([
+      definition(1, NOON, 'Cryo', { T: 2 }),
+      definition(2, NOON, '=A,b', { P: 1 }),
+      values(1, NOON, 0.1, 4),
+      values(2, NOON + 5, 7),
+      values(1, NOON + 10, 0.3, NaN),
+    ]),
+    'copy.hst',
+  );
+
+test('history lists tags and prints CSV', () => {
+  const history = (...args) => cli(['history', '--file', hst(), ...args]).stdout;
+  expect(history()).toBe('=A,b:P  float32\nCryo:T  float32[2]\n');
+  expect(history('Cryo:T', '=A,b:P')).toBe(`time,Cryo:T[0],Cryo:T[1],"'=A,b:P"
+2024-05-17T12:00:00Z,0.1,4,
+2024-05-17T12:00:05Z,,,7
+2024-05-17T12:00:10Z,0.3,NaN,
+`);
+  const span = ['--from', '2024-05-17 14:00', '--to', '2024-05-17T12:02Z'];
+  expect(
+    history('cryo:t[1]', ...span, '--bins', '2')
+      .split('\n')
+      .slice(1),
+  ).toEqual(['2024-05-17T12:00:00Z,1,4,4,4,0', '2024-05-17T12:01:00Z,0,,,,', '']);
+});
+
+test.each([
+  [['dump'], 2, /dump takes files/],
+  [['dump', 'x', '--odb', '--events'], 2, /does not go with/],
+  [['history', 'Cryo:T', '--from', '17/05/2024'], 2, /--from takes a time such as/],
+  [['history', 'Cryo:T', '--from', '2024-02-30'], 2, /--from takes a time such as/],
+  [['history', '--file', CLI], 1, /not a history file; it seems to be text/],
+  [['history', '--mhttpd', 'daq:8080'], 1, /must be like http:/],
+])('%j is refused', (args, code, message) => {
+  const { status, stderr } = cli(args);
+  expect([status, stderr]).toEqual([code, expect.stringMatching(message)]);
+});

@@ -1,0 +1,128 @@
+// History as mlogger writes it, in each kind of storage that needs no server.
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { realExperiment, waitFor } from 'midas-daq/testing';
+import { findMidas } from '../../../scripts/find-midas.js';
+import { READINGS, historyContract } from '../../contract/history.js';
+import { ROOT, describeReal, expectExit, runScript, scratchFolder } from '../../support/midas.js';
+
+const withSqlite = findMidas()?.libraries.some((name) => name.includes('sqlite'));
+const CHANNELS = ['MIDAS', 'FILE', ...(withSqlite ? ['SQLITE'] : [])];
+const level = { event: 'Cryo', tag: 'Level' };
+const until = (condition) => waitFor(condition, { timeout: 30_000, interval: 100 });
+const now = () => Math.floor(Date.now() / 1000);
+
+describeReal('history, with mlogger', () => {
+  let experiment, midas, span;
+  afterAll(() => experiment.stop());
+  beforeAll(async () => {
+    experiment = await realExperiment({ mhttpd: true });
+    midas = await experiment.connect();
+    const { odb } = midas;
+    await expect(midas.history.events()).rejects.toThrow(/mlogger has not run/);
+    odb.set('/Equipment/Cryo/Common/Event ID', 5, { type: 'uint16' });
+    odb.set('/Equipment/Cryo/Common/Log history', 1, { type: 'int32' });
+    odb.set('/Equipment/Cryo/Variables', { Level: 0, Volts: new Float32Array(2), On: false });
+    for (const Type of CHANNELS) odb.set(`/Logger/History/${Type}`, { Type, Active: true });
+    mkdirSync(join(experiment.directory, 'files'));
+    odb.set('/Logger/History/FILE/History dir', 'files');
+    const from = now();
+    const logger = experiment.spawn('mlogger');
+    await until(() => /logger started/i.test(logger.output));
+    for (const reading of READINGS) {
+      // mlogger drops a change that comes within a second of the last.
+      const written = async () => {
+        odb.set('/Equipment/Cryo/Variables', reading);
+        const all = ['Level', 'Volts[1]', 'On'].map((tag) => ({ event: 'Cryo', tag }));
+        const found = await midas.history.using({ channel: 'FILE' }).read(all, { from });
+        return found.map(({ values }) => values.at(-1));
+      };
+      const expected = [reading.Level, reading.Volts[1], Number(reading.On)];
+      await until(async () => String(await written()) === String(expected));
+      const seen = now();
+      await until(() => now() > seen);
+    }
+    await logger.stop();
+    span = { from, to: now() };
+  });
+
+  describe.each(CHANNELS)('%s', (channel) => {
+    historyContract(() => ({ history: midas.history.using({ channel }), ...span }));
+  });
+  describe.each(['MIDAS', 'FILE'])('%s through mhttpd', (channel) => {
+    historyContract(() => ({
+      history: midas.history.using({ channel, mhttpd: experiment.url }),
+      ...span,
+    }));
+  });
+
+  test('mhist finds the same points', async () => {
+    const mhist = experiment.spawn('mhist', ['-e', 'Cryo', '-v', 'Level', '-h', '1', '-b']);
+    await expectExit(mhist, 0);
+    const theirs = [...mhist.output.matchAll(/^(\d{10})\s+(\S+)/gm)].map((m) => [+m[1], +m[2]]);
+    const { times, values } = await midas.history.read(level, span);
+    expect(theirs.length).toBeGreaterThan(2);
+    expect(times.map((time, i) => [time, values[i]]).slice(0, theirs.length)).toEqual(theirs);
+  });
+
+  test('a channel that is missing or broken says so', async () => {
+    const events = (channel) => midas.history.using({ channel }).events();
+    await expect(events('Tape')).rejects.toThrow(/no history channel "Tape"; .* has MIDAS/);
+    midas.odb.set('/Logger/History/Gone', { Type: 'FILE', 'History dir': '/no/such/folder' });
+    await expect(events('Gone')).rejects.toThrow(/\/no\/such\/folder.*cannot be read/);
+    midas.odb.set('/Logger/History/Sql', { Type: 'MYSQL', 'MYSQL Reader': 'missing.txt' });
+    await expect(events('Sql')).rejects.toThrow(/MYSQL history at .*missing.txt cannot be read/);
+  });
+
+  test('through mserver it takes mhttpd, and says so', async () => {
+    const host = await experiment.startMserver();
+    const script = runScript(
+      { ...experiment, host },
+      `const midas = await connect({ name: 'far' });
+      await midas.history.events().catch((error) => console.log(error.message));
+      const history = midas.history.using({ mhttpd: '${experiment.url}' });
+      console.log('last', (await history.read(${JSON.stringify(level)}, { from: ${span.from} })).values.at(-1));
+      await midas.close();`,
+    );
+    await expectExit(script, 0);
+    expect(script.output).toMatch(/is on the server.*using\(\{ mhttpd.*\nlast 50\n/);
+  });
+
+  test.each([
+    ['by connecting', () => []],
+    ['through mhttpd', () => ['--mhttpd', experiment.url]],
+    ['from the files', () => ['--file', experiment.directory]],
+  ])('midas-daq history reads %s', async (_, flags) => {
+    const args = [join(ROOT, 'cli.js'), 'history', 'Cryo:Level', 'Cryo:Volts', ...flags()];
+    const program = experiment.spawn(process.execPath, args);
+    await expectExit(program, 0);
+    expect(program.output).toMatch(
+      /^time,Cryo:Level,Cryo:Volts\[0\],Cryo:Volts\[1\]\n[^]*Z,50,3.5,-6\n$/,
+    );
+  });
+
+  test('the SQL libraries never enter this process', () => {
+    expect(readFileSync('/proc/self/maps', 'utf8')).not.toMatch(
+      /libmariadb|libmysql|libodbc|libcurl/,
+    );
+    expect(readFileSync(join(ROOT, 'build/Release/midas.node')).includes('hs_read_buffer')).toBe(
+      false,
+    );
+  });
+
+  test('a failure to build the reader is only a warning', () => {
+    const folder = scratchFolder();
+    const { status, stderr } = spawnSync(
+      process.execPath,
+      [join(ROOT, 'scripts/build-history.js'), folder],
+      {
+        env: { ...process.env, CXX: 'false' },
+        encoding: 'utf8',
+      },
+    );
+    expect([status, existsSync(join(folder, 'midas_history'))]).toEqual([0, false]);
+    expect(stderr).toMatch(/could not be built; see .*midas_history.log/);
+  });
+});
