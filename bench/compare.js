@@ -1,11 +1,9 @@
 // The same work in TypeScript, C++ and Python, each in a process of its own, interleaved.
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { findMidas } from '../scripts/find-midas.js';
 import { slowLink } from '../test/support/slow-link.js';
-import { figure, here, median, met, printTable } from './support.js';
+import { ROUNDS, figure, here, median, met, printTable } from './support.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 7);
 // Python's figures are far from the others, and a slow link's hardly vary.
 const FEW_ROUNDS = Math.min(ROUNDS, 3);
 
@@ -24,18 +22,6 @@ const TASKS = {
   connect: { label: 'connect and close', local: null, remote: null },
 };
 export const TASK_NAMES = Object.keys(TASKS);
-
-export function buildWorker(experiment) {
-  const { includes, libraries } = findMidas();
-  const program = join(experiment.directory, 'worker');
-  const flags = ['-O2', '-std=c++17', ...includes.map((folder) => `-I${folder}`)];
-  execFileSync(
-    process.env.CXX ?? 'c++',
-    [...flags, here('worker.cc'), ...libraries, '-o', program],
-    { stdio: 'inherit' },
-  );
-  return program;
-}
 
 /** Microseconds for each operation, and how many operations there were. */
 export async function resultOf(worker) {

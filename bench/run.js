@@ -1,9 +1,12 @@
 // npm run bench [-- <part>...]
-// Parts: local mserver link watchdog stream scaling. Tasks such as `read` narrow the first three.
+// Parts: local mserver link watchdog stream files scaling. Tasks such as `read` narrow the first three.
 import { cpus } from 'node:os';
+import { join } from 'node:path';
 import { realExperiment } from 'midas-daq/testing';
-import { TASK_NAMES, buildWorker, compare, compareOverLink } from './compare.js';
+import { TASK_NAMES, compare, compareOverLink } from './compare.js';
+import { compareReaders } from './files/compare.js';
 import { fullStream, scaling } from './scaling.js';
+import { compile } from './support.js';
 import { watchdog } from './watchdog.js';
 
 const tasks = process.argv.slice(2).filter((name) => TASK_NAMES.includes(name));
@@ -24,7 +27,7 @@ try {
     Variables: { A: zeros, B: zeros, C: zeros, D: zeros },
     Hundred: Object.fromEntries(Array.from({ length: 100 }, (_, i) => [`Key ${i}`, i / 7])),
   });
-  const cxx = buildWorker(experiment);
+  const cxx = compile('worker.cc', join(experiment.directory, 'worker'));
 
   if (wanted('local')) await compare(experiment, cxx, { only });
   if (wanted('watchdog')) await watchdog(experiment, midas, cxx);
@@ -34,6 +37,7 @@ try {
     if (wanted('link')) await compareOverLink(experiment, cxx, { host, only });
   }
   if (wanted('stream')) await fullStream(experiment, midas, cxx);
+  if (wanted('files')) compareReaders(experiment.directory);
   if (wanted('scaling')) await scaling(midas);
 } finally {
   await experiment.stop();

@@ -1,6 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync, readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { findMidas } from '../scripts/find-midas.js';
 
+export const ROUNDS = Number(process.env.ROUNDS ?? 7);
 export const EQ = '/Equipment/ARDUINO_WD';
 export const here = (file) => fileURLToPath(new URL(file, import.meta.url));
 export const now = () => Number(process.hrtime.bigint()) / 1000;
@@ -8,6 +11,15 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
 export const figure = (value) => String(Number(value.toPrecision(3)));
 
 export const met = (ok) => (ok ? 'met' : 'MISSED');
+
+export function compile(source, program) {
+  const { includes, libraries } = findMidas();
+  const flags = ['-O2', '-std=c++17', ...includes.map((folder) => `-I${folder}`)];
+  execFileSync(process.env.CXX ?? 'c++', [...flags, here(source), ...libraries, '-o', program], {
+    stdio: 'inherit',
+  });
+  return program;
+}
 
 export function printTable(title, header, rows) {
   const all = [header, ...rows];
