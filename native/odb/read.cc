@@ -44,6 +44,17 @@ Napi::Value readKey(Args args) {
 
 }  // namespace
 
+template <typename Read>
+bool Snapshot::takeNumber(const Key& key, Read read) {
+  return (flags & kBareNumber) && key.length() == 1 &&
+         withNumberType(key.info.type, [&](auto value) {
+           if (key.bytes() != sizeof value) return false;
+           read(&value);
+           number = value;
+           return true;
+         });
+}
+
 void Snapshot::take(Key key, int element) {
   if (element >= 0) {
     if (key.info.type == TID_KEY) throw Failure{DB_TYPE_MISMATCH, "a directory has no elements"};
@@ -52,14 +63,7 @@ void Snapshot::take(Key key, int element) {
     }
     if (key.element < 0) key.element = element;
   }
-  if ((flags & kBareNumber) && key.length() == 1 && withNumberType(key.info.type, [&](auto value) {
-        if (key.bytes() != sizeof value) return false;
-        check(readData(key, &value));
-        number = value;
-        return true;
-      })) {
-    return;
-  }
+  if (takeNumber(key, [&](void* to) { check(readData(key, to)); })) return;
   add(key, topName(key), flags & (kRecurse | kChildren));
   if (!postponed.empty()) fetchPostponed();
 }
@@ -74,8 +78,10 @@ bool Snapshot::recall(std::string_view path, int element) {
     Key& key = value->key;
     if (element >= key.length()) return false;
     key.element = element;
+    const char* data = &value->data[std::max(element, 0) * key.info.item_size];
+    if (takeNumber(key, [&](void* to) { memcpy(to, data, key.bytes()); })) return true;
     const size_t at = append(key, key.info.name, 0);
-    value->data.copy(&records[at], key.bytes(), std::max(element, 0) * key.info.item_size);
+    memcpy(&records[at], data, key.bytes());
     return true;
   }
   if (element >= 0 || !(flags & kRecurse) || !(flags & kData)) return false;

@@ -31,6 +31,8 @@ class Snapshot {
   Napi::Value toJs(Napi::Env env) const;
 
  private:
+  template <typename Read>
+  bool takeNumber(const Key& key, Read read);
   // Returns where the key's data belongs.
   size_t append(const Key& key, const std::string& name, int children);
   std::string topName(const Key& key) const;
