@@ -104,6 +104,9 @@ export class WatchdogAlarm {
   }
 }
 
-/** Undefined for a key that cannot be read. */
+/** Undefined for a key that cannot be read. Many are missing, and an error for each would be slow. */
 export const valuesAt = ({ odb }: Midas, paths: string[]): unknown[] =>
-  odb.getMany(paths).map((found) => (found.ok ? found.value : undefined));
+  paths.map((path) => {
+    const [found] = odb.exists(path) ? odb.getMany([path]) : [];
+    return found?.ok ? found.value : undefined;
+  });
