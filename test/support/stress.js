@@ -43,7 +43,7 @@ async function damage(experiment) {
   return `${output}\n${log}`.split('\n').filter((line) => DAMAGE.test(line));
 }
 
-/** Signals a client whose JavaScript never rests from writing. */
+/** Signals a client that never rests from writing. Its watch makes each write take longer. */
 export async function interrupt(experiment, { count, seed, signals = SIGNALS, prologue = '' }) {
   const random = generator(seed);
   const { odb } = await experiment.connect('observer');
@@ -51,7 +51,7 @@ export async function interrupt(experiment, { count, seed, signals = SIGNALS, pr
     experiment,
     'writer',
     `const midas = await connect({ name: 'writer' }); ${WRITE} ${prologue}
-    write(0); console.log('ready'); for (let n = 1; ; n++) write(n);`,
+    write(0); midas.odb.watch('/D', () => {}); console.log('ready'); for (let n = 1; ; n++) write(n);`,
   );
   const result = { torn: 0, wrongEnds: [], slowestMs: 0 };
   for (let i = 0; i < count; i++) {

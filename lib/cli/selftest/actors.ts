@@ -30,7 +30,10 @@ function serverOf(midas: Midas): number {
 
 const arrays = (n: number) =>
   Object.fromEntries(
-    Array.from({ length: ARRAYS }, (_, i) => [`a${i}`, Array<number>(2 + ((n + i) % 40)).fill(n)]),
+    Array.from({ length: ARRAYS }, (_, i) => [
+      `a${i}`,
+      new Int32Array(2 + (i % 2 ? 0 : n)).fill(n),
+    ]),
   );
 
 export const ACTORS = {
@@ -100,15 +103,20 @@ export const ACTORS = {
   /** Never ends by itself. */
   write: connected(({ odb }) => {
     const versions = [1, 2, 3].map(arrays);
-    for (let n = 0; ; n++) {
+    odb.set('/Written', arrays(1));
+    // Sending each key's hotlink is then what takes the time, in the middle of the write.
+    odb.watch('/Written', () => {});
+    for (let n = 1; ; n++) {
       odb.set('/Written', versions[n % 3] ?? {});
-      if (n === 0) console.log('ready');
+      if (n === 10) console.log('ready');
     }
   }),
 
   inspectWrite: connected(({ odb, log }) => {
-    const found = odb.get('/Written');
-    const whole = [1, 2, 3].some((n) => JSON.stringify(found) === JSON.stringify(arrays(n)));
+    const found = odb.get('/Written') as Record<string, unknown>;
+    const whole = [1, 2, 3].some((n) =>
+      Object.entries(arrays(n)).every(([name, values]) => String(found[name]) === String(values)),
+    );
     ok(whole, 'a write was left half done');
     ok(!log.recent(100).some(({ text }) => /corrupt/i.test(text)), 'MIDAS found the ODB corrupted');
   }),
