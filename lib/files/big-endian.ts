@@ -1,5 +1,5 @@
 // What old VME processors wrote, turned round in place.
-import { NUMBER_TYPES } from '../format/codec.js';
+import { BANK_TYPES } from '../format/codec.js';
 import { BANKS_HEADER, LAYOUTS, layoutOf } from '../format/layout.js';
 import { align8 } from '../format/node.js';
 
@@ -16,7 +16,7 @@ export function swapBanks(data: Buffer): void {
   const field = layout === LAYOUTS.bank16 ? 2 : 4;
   for (let at = BANKS_HEADER; layout && at + layout.header <= end;) {
     swap(data.subarray(at + 4, at + layout.header), field);
-    const type = NUMBER_TYPES[data.readUIntLE(at + 4, field) & 0xff];
+    const type = BANK_TYPES[data.readUIntLE(at + 4, field) & 0xff];
     const size = data.readUIntLE(at + 4 + field, field);
     at += layout.header;
     if (size > end - at) return;

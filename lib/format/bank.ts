@@ -23,10 +23,14 @@ function elements(values: unknown, what: string): unknown[] {
 /** Each copies its values into a typed array that is sent as that type, and can be refilled. */
 export const bank = {
   /** CHAR: bytes, or text as UTF-8 without a terminator. */
-  char(text: string | Uint8Array): Uint8Array {
+  char(text: string | ArrayLike<number>): Uint8Array {
     if (typeof text === 'string') return new CharBank(Buffer.from(text));
     if (text instanceof Uint8Array) return new CharBank(text);
-    throw new TypeError(`bank.char takes a string or a Uint8Array, not ${describe(text)}`);
+    return new CharBank(
+      elements(text, 'Besides text, bank.char').map((value) =>
+        requireInteger(value, 'A CHAR', 0, 0xff),
+      ),
+    );
   },
   /** BOOL: booleans, or 0 and 1. */
   bool: (values: ArrayLike<boolean | number>): Uint32Array =>

@@ -1,6 +1,6 @@
 // A cursor over events that lie side by side. It makes no object for an event or a bank.
 import { align8 } from './node.js';
-import { NUMBER_TYPES, TIDS, type NumberArray, type NumberType } from './codec.js';
+import { BANK_TYPES, TIDS, type NumberArray, type NumberType } from './codec.js';
 import { EventSource, MidasEvent } from './decode.js';
 import { bankCode } from './encode.js';
 import {
@@ -29,7 +29,7 @@ class Slot implements LentBank {
   constructor(readonly code: number) {}
 }
 
-const BYTES = NUMBER_TYPES[TIDS.uint8] as NumberType;
+const BYTES = BANK_TYPES[TIDS.uint8] as NumberType;
 const NO_EVENT = -1;
 
 /** Events whose memory is lent until the next batch is asked for. `next()` steps through them. */
@@ -103,7 +103,7 @@ export class EventBatch {
       if (bytes > end - start) break;
       if (view.getInt32(at, true) === slot.code) {
         const tid = view.getUint8(at + 4);
-        const { width, array } = NUMBER_TYPES[tid] ?? BYTES;
+        const { width, array } = BANK_TYPES[tid] ?? BYTES;
         if ((start | bytes) & (width - 1)) break;
         const { buffer, offset } = this.#source;
         slot.values = this.#arrays[tid] ??= new array(buffer, offset, this.#end / width);

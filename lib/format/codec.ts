@@ -68,7 +68,10 @@ for (const [name, array, kind, min, max] of [
 }
 // Two old types that other programs may have left in an ODB.
 NUMBER_TYPES[Tid.char] = NUMBER_TYPES[TIDS.uint8];
-NUMBER_TYPES[Tid.bitfield] = NUMBER_TYPES[TIDS.uint32];
+NUMBER_TYPES[Tid.bitfield] = NUMBER_TYPES[TIDS.uint8];
+
+/** libmidas gives a BITFIELD one byte in the ODB and in history, but its banks hold 32-bit words. */
+export const BANK_TYPES = NUMBER_TYPES.with(Tid.bitfield, NUMBER_TYPES[TIDS.uint32]);
 
 /** The TID of a typed array's elements. The tag also identifies subclasses such as Buffer. */
 export function tidOfArray(value: unknown): number | undefined {

@@ -1,5 +1,5 @@
 import { align8 } from './node.js';
-import { NUMBER_TYPES, describe, type NumberArray, type OdbType } from './codec.js';
+import { BANK_TYPES, describe, type NumberArray, type OdbType } from './codec.js';
 import { MidasError } from './errors.js';
 import { EVENT_HEADER, dataSizeAt, idAt, maskAt, viewOf } from './event-header.js';
 import { BANKS_HEADER, LAYOUTS, layoutOf, type BankFormat, type Layout } from './layout.js';
@@ -104,7 +104,7 @@ export class MidasEvent {
       if (size > end - at) {
         throw truncated(`bank ${name} takes ${size} bytes, but ${end - at} are there`);
       }
-      const type = NUMBER_TYPES[tid & 0xff];
+      const type = BANK_TYPES[tid & 0xff];
       const array = type?.array ?? Uint8Array;
       const width = type?.width ?? 1;
       if (size % width) throw truncated(`bank ${name} ends inside an element`);

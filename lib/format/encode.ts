@@ -1,6 +1,6 @@
 import { align8 } from './node.js';
 import { BANK_TID } from './bank.js';
-import { NUMBER_TYPES, TypedMemory, describe, tidOfArray, type NumberArray } from './codec.js';
+import { BANK_TYPES, TypedMemory, describe, tidOfArray, type NumberArray } from './codec.js';
 import { EVENT_HEADER, unixTime, viewOf, writeHeader } from './event-header.js';
 import { requireInteger, requireOneOf } from './text.js';
 import { BANKS_HEADER, LAYOUTS, type BankFormat, type Layout } from './layout.js';
@@ -27,6 +27,8 @@ interface MeasuredBank {
   /** The four characters, as they stand in memory. */
   readonly name: number;
   readonly type: number;
+  /** The type of `data`, which may be another: see bank.ts. */
+  readonly own: number;
   readonly bytes: number;
   readonly data: NumberArray;
 }
@@ -59,7 +61,7 @@ function measureBank(name: string, data: NumberArray): MeasuredBank {
   if (!own) throw new TypeError(`Bank ${name} must be a typed array, not ${describe(data)}`);
   const type = (data as { [BANK_TID]?: number })[BANK_TID] ?? own;
   // V8 inlines `length`, but not `byteLength`.
-  return { name: code, type, bytes: data.length * (NUMBER_TYPES[type]?.width ?? 1), data };
+  return { name: code, type, own, bytes: data.length * (BANK_TYPES[type]?.width ?? 1), data };
 }
 
 export function measureEvent(event: EventInit): MeasuredEvent {
@@ -131,7 +133,7 @@ export class EventSink extends TypedMemory {
     view.setUint32(at + 4, layout.flags, true);
     at += BANKS_HEADER;
     for (let i = 0; i < banks.length; i++) {
-      const { name, type, bytes, data } = banks[i] as MeasuredBank;
+      const { name, type, own, bytes, data } = banks[i] as MeasuredBank;
       view.setInt32(at, name, true);
       if (layout === LAYOUTS.bank16) {
         view.setUint16(at + 4, type, true);
@@ -148,7 +150,7 @@ export class EventSink extends TypedMemory {
         pieces.push(this.bytes.subarray(pieceStart, at), data);
         pieceStart = at + bytes;
       } else if (bytes > 0) {
-        this.set(type, data, at);
+        this.set(own, data, at);
       }
       at += align8(bytes);
     }
