@@ -1,10 +1,23 @@
 // midas-daq dump: run files as a summary, or as JSON lines.
 import { parseArgs } from 'node:util';
-import { MidasError, openRun, readOdb, type MidasEvent, type Run } from '../files/index.js';
+import {
+  MidasError,
+  openRun,
+  readOdb,
+  type MidasEvent,
+  type OdbTree,
+  type Run,
+  type RunEnd,
+} from '../files/index.js';
 import { messageOf } from '../format/errors.js';
 import { UsageError, wholeNumber } from './flags.js';
 import { Output, printable, showProgress } from './output.js';
-import { Summary } from './summary.js';
+import { Summary, type Edge } from './summary.js';
+
+/** mlogger puts these beside each file, where `run00407*` finds them too. */
+const CHECKSUM_FILE = /\.(?:crc32c|crc32zlib|sha256|sha512)$/;
+const RUNNING = 3;
+const MOST_NAMES = 100;
 
 /** What JSON has no number for becomes a string, as in MIDAS's own JSON. */
 const exact = (_: string, value: unknown) =>
@@ -49,9 +62,11 @@ function parse(args: string[]) {
   if (bank?.some((name) => name.length > 4)) {
     throw new UsageError("a bank's name has up to 4 letters");
   }
+  const runs = files.filter((file) => !CHECKSUM_FILE.test(file));
+  const decimal = id?.replace(/^0x[\da-f]{1,4}$/i, (hex) => String(Number(hex)));
   return {
-    ...{ files, events, odb, end, bank },
-    id: id === undefined ? undefined : wholeNumber(id, '--id', 0, 0xffff),
+    ...{ files: runs.length > 0 ? runs : files, events, odb, end, bank },
+    id: decimal === undefined ? undefined : wholeNumber(decimal, '--id', 0, 0xffff),
     limit: limit === undefined ? Infinity : wholeNumber(limit, '--limit', 1, 2 ** 53),
   };
 }
@@ -60,7 +75,12 @@ class Dumper {
   failed = false;
   readonly #output = new Output();
   #summary: Summary | undefined;
+  /** The file that was added to it last. */
+  #previous: Run | undefined;
   #printed = 0;
+  #matched = false;
+  /** With --bank: those that were wanted and found, and some of the others. */
+  readonly #bankNames = new Set<string>();
   /** Said after the output that they belong to. */
   readonly #problems: string[] = [];
 
@@ -73,6 +93,29 @@ class Dumper {
       if (!this.#summary) await this.#report();
     }
     await this.#report();
+    if (this.options.events && !this.#done) this.#explainAbsence();
+  }
+
+  #explainAbsence(): void {
+    const { id, bank = [] } = this.options;
+    const missing = bank.filter((name) => !this.#bankNames.has(name));
+    const say = (text: string) => console.error(`midas-daq: ${printable(text)}`);
+    if (!this.#matched) {
+      if (!this.failed) say(id === undefined ? 'no events' : `no event with ID ${id}`);
+    } else if (missing.length > 0) {
+      say(`no bank ${missing.join(', ')}; found ${[...this.#bankNames].join(', ') || 'none'}`);
+    }
+  }
+
+  #lineFor(event: MidasEvent): string | undefined {
+    const [{ bank }, names] = [this.options, this.#bankNames];
+    this.#matched = true;
+    if (bank?.some((name) => !names.has(name))) {
+      for (const { name } of event.bankList) {
+        if (names.size < MOST_NAMES || bank.includes(name)) names.add(name);
+      }
+    }
+    return eventLine(event, bank);
   }
 
   get #done(): boolean {
@@ -80,7 +123,7 @@ class Dumper {
   }
 
   async #file(file: string): Promise<void> {
-    const { odb, events, bank } = this.options;
+    const { odb, events } = this.options;
     const source = file === '-' ? process.stdin : file;
     let run: Run;
     try {
@@ -93,7 +136,7 @@ class Dumper {
     try {
       if (odb) await this.#odb(run, file);
       else if (!events) await this.#summarise(run, file);
-      else await this.#each(run, file, (event) => eventLine(event, bank));
+      else await this.#each(run, file, (event) => this.#lineFor(event));
     } finally {
       await run.close();
     }
@@ -108,17 +151,41 @@ class Dumper {
     await this.#output.line(JSON.stringify(tree, exact));
   }
 
-  /** Files that follow one another with the same run number are subruns, and add up. */
   async #summarise(run: Run, file: string): Promise<void> {
-    if (this.#summary && (run.number === undefined || run.number !== this.#summary.run.number)) {
+    if (this.#summary && !this.#continues(run)) {
       await this.#report();
       await this.#output.line('');
     }
-    const summary = (this.#summary ??= new Summary(run));
+    const start = run.startTime && this.#edge(run.startTime, run);
+    const summary = (this.#summary ??= new Summary(run.number, start));
+    this.#previous = run;
     summary.files.push(file);
-    summary.endTime = undefined;
+    summary.end = undefined;
     await this.#each(run, file, (event) => void summary.add(event));
-    summary.endTime = (await run.end())?.time;
+    const end = await run.end();
+    summary.end = end && this.#edge(end.time, end);
+  }
+
+  /** Files of one run that follow one another are its subruns, and add up. */
+  #continues(run: Run): boolean {
+    if (run.number === undefined || run.number !== this.#previous?.number) return false;
+    try {
+      run.requireAfter(this.#previous);
+      return true;
+    } catch (error) {
+      this.#problems.push(messageOf(error));
+      return false;
+    }
+  }
+
+  #edge(time: Date, record: Pick<RunEnd, 'odb'>): Edge {
+    try {
+      const { State, 'Transition in progress': transition } = record.odb.Runinfo ?? ({} as OdbTree);
+      return { time, midRun: State === RUNNING && transition === 0 };
+    } catch (error) {
+      this.#problems.push(messageOf(error));
+      return { time, midRun: false };
+    }
   }
 
   async #each(run: Run, file: string, lineFor: (event: MidasEvent) => string | undefined) {

@@ -1,5 +1,5 @@
 // What `midas-daq dump` says about a run.
-import type { MidasEvent, Run } from '../files/index.js';
+import type { MidasEvent } from '../files/index.js';
 import { printable, table } from './output.js';
 
 /** A damaged file can have a new name in every bank. */
@@ -17,10 +17,17 @@ interface BankTally {
 const whole = (count: number) => count.toLocaleString('en-US');
 const utc = (time: Date) => time.toISOString().replace(/T(.*)\..*/, ' $1 UTC');
 
+/** A record at the start or end of a file. */
+export interface Edge {
+  readonly time: Date;
+  /** Between two subruns. */
+  readonly midRun: boolean;
+}
+
 export class Summary {
   readonly files: string[] = [];
   /** Of the last file, if it was read to its end. */
-  endTime: Date | undefined;
+  end: Edge | undefined;
   readonly #ids = new Map<
     number,
     { count: number; bytes: number; banks: Map<string, BankTally> }
@@ -29,7 +36,10 @@ export class Summary {
   #first: number | undefined;
   #last = 0;
 
-  constructor(readonly run: Pick<Run, 'number' | 'startTime'>) {}
+  constructor(
+    readonly number: number | undefined,
+    private readonly start: Edge | undefined,
+  ) {}
 
   /** Throws if its banks are damaged, having counted it. */
   add(event: MidasEvent): void {
@@ -56,15 +66,27 @@ export class Summary {
     }
   }
 
+  #started(): string {
+    if (!this.start) return 'not recorded';
+    const { time, midRun } = this.start;
+    return midRun ? `in an earlier subrun; this one opened at ${utc(time)}` : utc(time);
+  }
+
+  #ended(): string {
+    const { start, end } = this;
+    if (!end) return 'not recorded';
+    if (end.midRun) return `in a later subrun; this one closed at ${utc(end.time)}`;
+    if (!start || start.midRun) return utc(end.time);
+    return `${utc(end.time)}, after ${(end.time.getTime() - start.time.getTime()) / 1000} s`;
+  }
+
   lines(): string[] {
-    const { number, startTime } = this.run;
+    const { number } = this;
     const ids = [...this.#ids].sort(([a], [b]) => a - b);
     const banks = ids.flatMap(([id, tally]) =>
       [...tally.banks.values()].map((bank) => ({ id, ...bank })),
     );
     const sum = (counts: number[]) => whole(counts.reduce((a, b) => a + b, 0));
-    const seconds =
-      startTime && this.endTime && (this.endTime.getTime() - startTime.getTime()) / 1000;
     const times = [this.#first ?? 0, this.#last].map((time) => utc(new Date(time * 1000)));
     const facts = [
       ['Run', String(number ?? 'unknown: mlogger wrote no ODB dump')],
@@ -72,8 +94,8 @@ export class Summary {
         i > 0 ? '' : this.files.length > 1 ? 'Files' : 'File',
         printable(file),
       ]),
-      ['Started', startTime ? utc(startTime) : 'not recorded'],
-      ['Ended', this.endTime ? `${utc(this.endTime)}, after ${seconds} s` : 'not recorded'],
+      ['Started', this.#started()],
+      ['Ended', this.#ended()],
       [
         'Events',
         sum(ids.map(([, { count }]) => count)) +

@@ -43,6 +43,7 @@ export class RunFile {
   start: RunRecord | undefined;
   end: RunRecord | undefined;
   readonly name: string;
+  readonly identity: string | undefined;
   readonly #queue: ByteQueue;
   #source = new EventSource(new Uint8Array());
   #shown: Buffer | undefined;
@@ -56,6 +57,7 @@ export class RunFile {
     private readonly maxEventSize: number,
   ) {
     this.name = input.name;
+    this.identity = input.identity;
     this.#queue = unpacked(input);
   }
 
@@ -101,7 +103,7 @@ export class RunFile {
         !this.#bigEndian;
       if (!ordinary && queue.position !== this.#approved) break;
       queue.at = at + EVENT_HEADER + size;
-      this.#events++;
+      if (id !== Id.message) this.#events++;
       if (matches(filter, id, maskAt(view, at)) && (id !== Id.message || filter.id === id)) {
         return new MidasEvent(this.#source, at);
       }

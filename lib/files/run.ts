@@ -1,11 +1,11 @@
 import type { MidasEvent } from '../format/decode.js';
-import { parseDump } from '../format/dump/parse.js';
-import { treeOf, type OdbTree } from '../format/dump/tree.js';
+import type { OdbTree } from '../format/dump/tree.js';
 import { ANY, type EventFilter } from '../format/event-header.js';
 import { requireInteger } from '../format/text.js';
 import { EventIterator } from './events.js';
 import { RunFile, type RunRecord } from './run-file.js';
 import { inputOf, type FileSource, type Input } from './source.js';
+import { lazyOdb, requireSequel } from './subruns.js';
 
 const MAX_EVENT_SIZE = 256 * 1024 * 1024;
 
@@ -29,21 +29,6 @@ export interface RunEnd {
 }
 
 const dateOf = ({ time }: RunRecord) => new Date(time * 1000);
-
-/** Parses on first use: events can be read whatever state a dump is in. */
-function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbTree {
-  let tree: OdbTree | undefined;
-  const text = dump.subarray(0, dump.includes(0) ? dump.indexOf(0) : undefined);
-  return () =>
-    (tree ??= text.length > 0 ? treeOf(parseDump(text, `${file} (ODB at the ${which})`)) : {});
-}
-
-function requireSameRun(first: RunFile, other: RunFile): void {
-  const [a, b] = [first.start?.run, other.start?.run];
-  if (a !== undefined && b !== undefined && a !== b) {
-    throw new RangeError(`${other.name} is of run ${b}, but ${first.name} is of run ${a}`);
-  }
-}
 
 /** A recorded run. If mlogger wrote no ODB dumps, it has no `number` or `startTime`, and `odb` is empty. */
 export class Run {
@@ -110,6 +95,11 @@ export class Run {
     await this.#first.close();
   }
 
+  /** @internal Throws unless this run's first file can be a later subrun than the other's. */
+  requireAfter(other: Run): void {
+    requireSequel(other.#first, this.#first);
+  }
+
   get #repeatable(): boolean {
     return this.#inputs.every(({ repeatable }) => repeatable);
   }
@@ -131,8 +121,9 @@ export class Run {
     try {
       for (const [i, input] of this.#inputs.entries()) {
         if (i < from) continue;
+        const previous = file;
         if (i > 0 || input.repeatable) file = await new RunFile(input, this.#maxEventSize).open();
-        requireSameRun(this.#first, file);
+        if (i > 0) requireSequel(previous, file);
         yield file;
         await file.close();
       }
@@ -145,7 +136,7 @@ export class Run {
   }
 }
 
-/** Opens a run file, or the subrun files of one run in the order given. */
+/** Opens a run file, or the subrun files of one run in their order. */
 export async function openRun(
   source: FileSource | readonly FileSource[],
   options: OpenRunOptions = {},
@@ -165,11 +156,13 @@ export async function openRun(
   try {
     // A file is opened afresh for each iteration, so a run that is merely opened holds nothing.
     if (head.repeatable) await first.close();
+    let previous = first;
     for (const input of others.filter(({ repeatable }) => repeatable)) {
       // Any other fault waits until the events before it have been given.
       const other = await new RunFile(input, limit).open().catch(() => undefined);
       await other?.close();
-      if (other) requireSameRun(first, other);
+      if (other) requireSequel(previous, other);
+      previous = other ?? previous;
     }
   } catch (error) {
     await run.close();

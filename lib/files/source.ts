@@ -13,6 +13,8 @@ export type FileSource = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
 
 export interface Input {
   readonly name: string;
+  /** The same for each name of one file. */
+  readonly identity?: string;
   /** False for a stream or a pipe. */
   readonly repeatable: boolean;
   chunks(): AsyncIterable<Buffer>;
@@ -59,9 +61,11 @@ async function* copies(chunks: AsyncIterable<unknown> | unknown[]): AsyncGenerat
 export async function inputOf(source: FileSource): Promise<Input> {
   if (typeof source === 'string' || source instanceof URL) {
     const name = source instanceof URL ? fileURLToPath(source) : source;
-    const stats = await stat(name);
+    const stats = await stat(name, { bigint: true });
     if (stats.isDirectory()) throw new MidasError('SS_INVALID_FORMAT', `${name}: is a directory`);
-    return { name, repeatable: stats.isFile(), chunks: () => fileChunks(name) };
+    // Some network file systems give every file the inode 0.
+    const identity = stats.ino ? `${stats.dev} ${stats.ino}` : name;
+    return { name, identity, repeatable: stats.isFile(), chunks: () => fileChunks(name) };
   }
   if (source instanceof Uint8Array) {
     return { name: '(bytes)', repeatable: true, chunks: () => copies([source]) };

@@ -3,7 +3,18 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { NOON, definition, values } from '../client/history/support.js';
-import { event, fileWith, installed, lz4, runOf, someEvents } from '../files/support.js';
+import {
+  START,
+  event,
+  fileWith,
+  installed,
+  lz4,
+  rawEvent,
+  record,
+  runOf,
+  someEvents,
+  subrunOf,
+} from '../files/support.js';
 import { ROOT } from '../support/midas.js';
 
 const CLI = join(ROOT, 'cli.js');
@@ -75,6 +86,45 @@ test('dump gives what a cut file has, goes on to the next, and fails', () => {
   expect(stdout).toMatch(/Ended +not recorded\nEvents +2,[^]*Run +8/);
   expect(stderr).toMatch(/cut off inside an event .*after 2 whole events.*\n.*ENOENT/);
   expect(status).toBe(1);
+});
+
+test('dump does not pass off a part of a run, or subruns out of order, as the run', () => {
+  const [first, last] = [subrunOf(EVENTS, 0, 0, 3), subrunOf(EVENTS, 1, 3, 7, true)].map((bytes) =>
+    fileWith(bytes),
+  );
+  expect(cli(['dump', first, last]).stdout).toMatch(/Started +2023.*\nEnded +2023.*after 7 s/);
+  expect(cli(['dump', first]).stdout).toMatch(/Ended +in a later subrun; this one closed at 2023/);
+  expect(cli(['dump', last]).stdout).toMatch(/Started +in an earlier subrun.*\nEnded .*UTC\n/);
+  for (const [files, message] of [
+    [[last, first], /was written before/],
+    [[first, first], /the same subrun as/],
+  ]) {
+    const { stdout, stderr, status } = cli(['dump', ...files]);
+    expect([stdout.match(/^Events +3,/gm)?.length, status]).toEqual([2, 1]);
+    expect(stderr).toMatch(message);
+  }
+});
+
+test('dump reports a damaged ODB dump at either end', () => {
+  const bytes = Buffer.concat([record(0x8000, 7, '{"a": }'), ...EVENTS, record(0x8001, 7, '{]')]);
+  const { stdout, stderr, status } = cli(['dump', fileWith(bytes)]);
+  expect([stdout, status]).toEqual([expect.stringMatching(/Events +3,/), 1]);
+  expect(stderr).toMatch(/ODB at the start.*not valid JSON.*\n.*ODB at the end/);
+});
+
+test("dump takes a hexadecimal ID, and passes over mlogger's checksum files", () => {
+  const file = fileWith(runOf([rawEvent(0x8002, 2, 0, START, Buffer.from('hello')), ...EVENTS]));
+  const sums = ['crc32c', 'sha256'].map((kind) => fileWith('0123abcd 5 run.mid\n', `r.${kind}`));
+  const result = cli(['dump', ...sums, file, '--events', '--id', '0x8002']);
+  expect([result.stderr, result.status, lines(result).length]).toEqual(['', 0, 1]);
+  expect(cli(['dump', sums[0]]).stderr).toMatch(/not a MIDAS run/);
+});
+
+test('dump says when nothing matches', () => {
+  const stderr = (...flags) => cli(['dump', '-', '--events', ...flags], runOf(EVENTS)).stderr;
+  expect(stderr('--bank', 'adc0', '--bank', 'TEMP')).toMatch(/no bank adc0; .*ADC0, BIG0, TEMP/);
+  expect(stderr('--id', '9')).toMatch(/no event with ID 9/);
+  expect(stderr('--bank', 'TEMP')).toBe('');
 });
 
 test('dump ends quietly when its reader leaves, and shows progress only on a terminal', () => {

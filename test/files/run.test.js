@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { decodeEvent } from 'midas-daq';
+import { bank, decodeEvent } from 'midas-daq';
 import { openRun } from 'midas-daq/files';
 import { ROOT, scratchFolder } from '../support/midas.js';
 import {
@@ -22,6 +22,7 @@ import {
   runOf,
   seeded,
   someEvents,
+  subrunOf,
   through,
   word,
 } from './support.js';
@@ -161,6 +162,30 @@ test('subruns read as one run, and a file of another run is refused', async () =
   const other = fileWith(runOf(FEW, 8), 'other.mid');
   await expect(openRun([...files, other])).rejects.toThrow(/other.mid is of run 8, .* of run 7/);
   await expect(openRun([files[0], `${other}.missing`])).rejects.toThrow(/ENOENT/);
+});
+
+test('subruns out of order, given twice or without dumps among others are refused', async () => {
+  const [a, b, c] = [subrunOf(FEW, 9, 0, 0), subrunOf(FEW, 10, 0, 5), subrunOf(FEW, 11, 5, 9)];
+  await expectWhole([a, b, c], [...FEW, ...FEW, ...FEW]);
+  const bare = fileWith(Buffer.concat(FEW));
+  for (const [sources, message] of [
+    [[a, c, b], /was written before/],
+    [[b, a], /was written before/],
+    [[a, gzipSync(a)], /the same subrun as/],
+    [[bare, bare], /the same subrun as/],
+    [[bare, a], /has no ODB dump/],
+    [[a, bare], /has no ODB dump/],
+  ]) {
+    await expect(openRun(sources)).rejects.toThrow(message);
+  }
+  const { events, error } = await readAll([a, c, b].map((bytes) => Readable.from([bytes])));
+  expect([events.length, error.message]).toEqual([12, expect.stringMatching(/written before/)]);
+});
+
+test('the count of events before a fault leaves out logged messages', async () => {
+  const message = rawEvent(0x8002, 2, 0, START, Buffer.from('[Logger,INFO] hello\0'));
+  const { events, error } = await readAll(runOf([message, ...FEW]).subarray(0, -5));
+  expect([events.length, error.message]).toEqual([6, expect.stringMatching(/after 6 whole/)]);
 });
 
 test('a file without dumps gives its events, and says that it knows no more', async () => {
@@ -303,4 +328,13 @@ test('reading files loads no addon', () => {
     console.log((await (await openRun(process.argv[1])).end()).odb.Runinfo.State);`;
   const args = ['--no-addons', '--input-type=module', '-e', script, fileWith(lz4(RUN))];
   expect(execFileSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8' })).toBe('1\n');
+});
+
+test('CHAR and BITFIELD banks are made from arrays, and read as bytes and words', async () => {
+  const banks = { TEXT: bank.char([104, 105]), BITS: bank.bitfield([2 ** 31, 1]) };
+  expect((await readAll(runOf([event({ banks })]))).events[0].banks).toEqual({
+    TEXT: Uint8Array.of(104, 105),
+    BITS: Uint32Array.of(2 ** 31, 1),
+  });
+  expect(() => bank.char([256])).toThrow(RangeError);
 });

@@ -47,6 +47,20 @@ export const runOf = (events, run = 7) =>
     record(0x8001, run, `{"Runinfo": {"Run number": ${run}, "State": 1}}`, START + 60),
   ]);
 
+/** A subrun with the facts by which mlogger's dumps tell it from the others of its run. */
+export function subrunOf(events, nth, from, to, last = false) {
+  const dump = (State, transition) =>
+    JSON.stringify({
+      Runinfo: { State, 'Transition in progress': transition },
+      Logger: { Channels: { 0: { Settings: { 'Current filename': `run7sub${nth}.mid` } } } },
+    });
+  return Buffer.concat([
+    record(0x8000, 7, nth === 0 ? dump(1, 1) : dump(3, 0), START + from),
+    ...events,
+    record(0x8001, 7, dump(3, last ? 2 : 0), START + to),
+  ]);
+}
+
 /** Of every bank format, with noise and with patterns of each short period. */
 export function someEvents(count, length = 100) {
   const random = seeded(count);
