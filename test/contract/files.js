@@ -130,6 +130,47 @@ export function filesContract(c) {
     expect(picture(c.odb, '/T')).toEqual(before);
   });
 
+  test('a .odb that is cut anywhere never overwrites a value with its own start', async () => {
+    const file = join(scratchFolder(), 'cut.odb');
+    c.odb.set('/T', { u: 'µ°é', lines: 'a\nb', s: ['é', 'bc'], n: [1.25, -0.05], last: 12345 });
+    c.odb.link('/T/link', '/T/last');
+    await c.odb.save('/T', file);
+    const [bytes, before] = [readFileSync(file), picture(c.odb, '/T')];
+    for (let size = 1; size < bytes.length; size++) {
+      writeFileSync(file, bytes.subarray(0, size));
+      await c.odb.load(file, '/T').catch((error) => expect(error.code).toBe('DB_FILE_ERROR'));
+      expect(picture(c.odb, '/T'), String(bytes.subarray(0, size))).toEqual(before);
+    }
+    writeFileSync(file, '[/T]\nlast = DOUBLE : 12');
+    await expect(c.odb.load(file)).rejects.toThrow(/cut.odb:2:1: .*cut off.*add a line end/);
+    writeFileSync(file, '[/T]\nlast = DOUBLE : 12\n');
+    await c.odb.load(file);
+    expect(c.odb.get('/T/last')).toBe(12);
+  });
+
+  test('a protected key fails a load only if it would change', async () => {
+    const { file, before } = await saved('json');
+    for (const key of ['Doubles', 'Names']) c.odb.setWritable(`/T/${key}`, false);
+    c.odb.set('/T/Mask', 1);
+    await c.odb.load(file);
+    expect(picture(c.odb, '/T')).toEqual(before);
+    writeFileSync(file, '[/T]\nMask = UINT32 : 2\nNames = STRING[2] :\n[64] c\n');
+    await expect(c.odb.load(file)).rejects.toMatchObject({ code: 'DB_NO_ACCESS' });
+    expect(picture(c.odb, '/T')).toEqual(before);
+    c.odb.setWritable('/T', true);
+  });
+
+  test.each(FORMATS)('a BITFIELD key holds bytes, also through %s', async (format) => {
+    const [file, folder] = [join(scratchFolder(), 'bits.odb'), scratchFolder()];
+    writeFileSync(file, '[/T]\nOne = BITFIELD : 0x5\nTwo = BITFIELD[2] :\n[0] 1\n[1] 255\n');
+    await c.odb.load(file);
+    expect(c.odb.get('/T')).toEqual({ One: 5, Two: [1, 255] });
+    expect(() => c.odb.set('/T/One', 256)).toThrow(RangeError);
+    c.odb.set('/T/Two', [3, 4]);
+    await c.odb.save('/T', join(folder, `bits.${format}`));
+    expect(await readOdb(join(folder, `bits.${format}`))).toEqual({ T: { One: 5, Two: [3, 4] } });
+  });
+
   test('elements that a file leaves out keep their values, or are zero', async () => {
     const file = join(scratchFolder(), 'some.odb');
     writeFileSync(file, '[/T]\nOld = INT[3] :\n[1] 7\nNew = BOOL[3] :\n[2] y\n');

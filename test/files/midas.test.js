@@ -79,6 +79,7 @@ describeReal('what mlogger writes', () => {
     const { files, sum } = await recordRun(settings, 300);
     expect(files.length).toBeGreaterThan(1);
     expect(await tally(files)).toEqual({ count: 300, sum });
+    await expect(openRun(files.toReversed())).rejects.toThrow(/was written before/);
   });
 
   test('with "ODB dump" off', async () => {
@@ -162,5 +163,17 @@ describeReal.each(FORMATS)('odbedit and %s', (format) => {
       await odb.load(file);
       expect(odb.get('/T/Unit')).toBe('°C');
     }
+  });
+});
+
+describeReal('odb.load', () => {
+  test('a file that the ODB has no room for names its largest key', async () => {
+    const { odb, inside } = await connected();
+    writeFileSync(inside('big.odb'), '[/T]\na = INT : 1\nq = DOUBLE[1000000] :\n[0] 1\n');
+    await expect(odb.load(inside('big.odb'))).rejects.toMatchObject({
+      code: 'DB_FULL',
+      message: expect.stringMatching(/big.odb: .*largest key is \/T\/q, at .*big.odb:3:1/),
+    });
+    expect(odb.exists('/T')).toBe(false);
   });
 });

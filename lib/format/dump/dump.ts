@@ -38,6 +38,8 @@ export class Dump {
   top: DumpDirectory = { name: '', path: '', offset: 0, depth: 0, entries: new Map() };
   /** The ODB path of `top`, if the file tells it. */
   root: string | undefined;
+  /** The offset of a key whose value runs to the very end of the text, and so may have lost digits. */
+  openEnded: number | undefined;
   keyCount = 0;
   #values = 0;
   #unlisted = 0;

@@ -108,6 +108,7 @@ function guessType({ values, fractional }: Elements): number {
 }
 
 function element(value: unknown, type: number, path: string): OdbScalar {
+  if (value === null) throw new Error(`${path}: the ODB cannot hold null`);
   if (type === Tid.string || type === Tid.link) {
     if (typeof value === 'string') return value;
     throw new Error(`${path}: ${describe(value)} cannot be stored as string`);

@@ -59,6 +59,11 @@ class OdbTextReader {
     return line.endsWith('\r') ? line.slice(0, -1) : line;
   }
 
+  /** The line that was passed last is the file's last, and has no line end. */
+  get #unended(): boolean {
+    return this.#next >= this.dump.text.length && !this.dump.text.endsWith('\n');
+  }
+
   #section(line: string): void {
     const title = line.length < 1024 ? SECTION.exec(line)?.[1] : undefined;
     if (title === undefined) {
@@ -103,6 +108,7 @@ class OdbTextReader {
       body = { size: undefined, values: value === undefined ? [] : [value] };
     }
     dump.key(parent, { name, offset, type, ...body });
+    if (this.#unended && !dump.text.endsWith(LINES_END)) dump.openEnded = offset;
   }
 
   #number({ type, path }: Head, text: string, offset: number): OdbScalar | undefined {
@@ -112,6 +118,9 @@ class OdbTextReader {
 
   #string({ path, offset }: Head, rest: string): Body {
     if (rest.trim() !== LINES_START) {
+      if (/^\s*\[(?:\d*|=[=#$@]*)\s*$/.test(rest.slice(0, 64))) {
+        throw this.dump.error(offset, `${path}: the [ before its value is not closed`);
+      }
       const [bracket = '', size] = BRACKET.exec(rest) ?? [];
       return { size: size ? Number(size) : undefined, values: [rest.slice(bracket.length)] };
     }
@@ -185,19 +194,15 @@ class OdbTextReader {
     if (last === undefined || last.length + line.length >= size || /^\s*[[;]/.test(line)) {
       return false;
     }
+    // What is left of the next key's name.
+    if (this.#unended) return false;
     return full ? line.trim() !== '' && !line.includes('=') : !KEY.test(line);
   }
 
   #spread(head: Head, values: OdbScalar[], indices: number[]): DumpKey['values'] {
-    const { text } = this.dump;
     const inOrder = indices.every((index, i) => index === i);
-    if (
-      inOrder &&
-      values.length < head.length &&
-      this.#next >= text.length &&
-      !text.endsWith('\n')
-    ) {
-      throw this.dump.error(text.length, `${head.path}: the file ends inside the array`);
+    if (inOrder && values.length < head.length && this.#unended) {
+      throw this.dump.error(this.dump.text.length, `${head.path}: the file ends inside the array`);
     }
     return this.dump.spread(values, indices, head.length, head.offset);
   }
