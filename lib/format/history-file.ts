@@ -10,6 +10,8 @@ const TAG = NAME + 8;
 const DEFINITION = 0x46445348; // "HSDF"
 const DATA = 0x41445348; // "HSDA"
 const LARGEST_RECORD = 16 * 1024 * 1024;
+/** Seconds. mlogger writes a record at once, but a file server's clock or cache may lag. */
+const STILL_WRITTEN = 60;
 
 export interface StoredTag {
   readonly name: string;
@@ -75,7 +77,7 @@ export function definitionsListedIn(index: Buffer) {
   }));
 }
 
-/** A last record that is incomplete is one that mlogger is still writing. */
+/** A last record that is incomplete is damage, unless mlogger may still be writing it. */
 export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Promise<void> {
   let lastTime = 0;
   let damagedAt: number | undefined;
@@ -101,6 +103,9 @@ export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Pr
     else visitor.values?.(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);
     queue.at += size;
   }
+  const latest = queue.available >= HEADER ? queue.peek(HEADER).readUInt32LE(8) : lastTime;
+  const recent = Math.abs(Date.now() / 1000 - latest) <= STILL_WRITTEN;
+  if (queue.available > 0 && !recent) damagedAt ??= queue.position;
   if (damagedAt !== undefined) visitor.damage?.(damagedAt, lastTime, Infinity);
 }
 

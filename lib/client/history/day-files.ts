@@ -96,7 +96,8 @@ export class DayFiles implements HistorySource {
           const from = after || Math.min((day ?? DAY) - DAY, before);
           const to = Math.min(before, Math.max(day ?? 2 ** 32, from) + 2 * DAY);
           if (from > span.to || to < span.from) return;
-          const why = `is damaged at byte ${position}; read before ${iso(from)} or after ${iso(to)}`;
+          const state = before === Infinity ? 'cut off or damaged' : 'damaged';
+          const why = `is ${state} at byte ${position}; read before ${iso(from)} or after ${iso(to)}`;
           throw new MidasError('HS_FILE_ERROR', `${file} ${why}`);
         },
       });

@@ -6,6 +6,7 @@ import { callMhttpd, postMhttpd, resultOf } from '../mhttpd.js';
 import type { AddPoint, HistorySource, SourceTag, Span, Variable } from './source.js';
 
 const DAY = 86_400;
+const WRONG_INDEX = statusOf('HS_WRONG_INDEX');
 
 interface EventsReply {
   readonly events: string[];
@@ -57,22 +58,52 @@ export class MhttpdSource implements HistorySource {
 
   read(variables: readonly Variable[], span: Span, add: AddPoint): Promise<void> {
     return this.#asking(async () => {
-      const from = since(span);
-      let status = await this.#read(variables, from, span.to, add);
-      if (status !== SUCCESS && (await this.#isOfTypeMidas())) {
-        // libmidas looks for the first .hst file in steps of a day, and misses today's if the last
-        // step ends later than now.
-        const recently = Math.floor(Date.now() / 1000) - 10;
-        const earlier = recently - Math.max(Math.ceil((recently - from) / DAY), 0) * DAY;
-        const start = Math.max(earlier, recently % DAY);
-        status = await this.#read(variables, start, span.to, add);
-        // It finds "equipment/variable" only in the file of the span's last day.
-        if (status !== SUCCESS) {
-          status = await this.#read(await this.#byEquipment(variables), start, span.to, add);
-        }
+      const [from, to] = [since(span), Math.floor(span.to) + 1];
+      const status = await this.#readAnyhow(variables, from, to, add);
+      if (status !== WRONG_INDEX) return requireSuccess(status);
+      for (const [i, variable] of variables.entries()) {
+        await this.#readResized(variable, from, to, (_, time, value) => add(i, time, value));
       }
-      requireSuccess(status);
     });
+  }
+
+  /**
+   * libmidas refuses a whole span if in one record of it the array is too short for the index. So
+   * this reads up to the first such record and on from the last, and finds both by halving.
+   */
+  async #readResized(variable: Variable, from: number, to: number, add: AddPoint): Promise<void> {
+    const read = (a: number, b: number, take: AddPoint) =>
+      this.#readAnyhow([variable], Math.min(a, b), Math.max(a, b), take);
+    const status = await read(from, to, add);
+    if (status !== WRONG_INDEX) return requireSuccess(status);
+    for (const [end, beyond] of [
+      [from, to + 1],
+      [to, from - 1],
+    ] as const) {
+      let [good, bad, points] = [end as number, beyond as number, 0];
+      while (Math.abs(bad - good) > 1) {
+        const middle = Math.floor((good + bad) / 2);
+        if ((await read(good, middle, () => points++)) === WRONG_INDEX) bad = middle;
+        else good = middle;
+      }
+      if (points > 0) requireSuccess(await read(end, good, add));
+    }
+  }
+
+  async #readAnyhow(variables: readonly Variable[], from: number, to: number, add: AddPoint) {
+    const settled = (status: number) => status === SUCCESS || status === WRONG_INDEX;
+    let status = await this.#read(variables, from, to, add);
+    if (settled(status) || !(await this.#isOfTypeMidas())) return status;
+    // libmidas looks for the first .hst file in steps of a day, and misses today's if the last
+    // step ends later than now.
+    const recently = Math.floor(Date.now() / 1000) - 10;
+    const earlier = recently - Math.max(Math.ceil((recently - from) / DAY), 0) * DAY;
+    const start = Math.max(earlier, recently % DAY);
+    status = await this.#read(variables, start, to, add);
+    // It finds "equipment/variable" only in the file of the span's last day.
+    return settled(status)
+      ? status
+      : this.#read(await this.#byEquipment(variables), start, to, add);
   }
 
   async #read(variables: readonly Variable[], from: number, to: number, add: AddPoint) {
@@ -80,7 +111,7 @@ export class MhttpdSource implements HistorySource {
     const params = {
       channel: this.channel,
       start_time: from,
-      end_time: Math.floor(to) + 1,
+      end_time: to,
       events: variables.map(({ event }) => event),
       tags: variables.map(({ tag }) => tag),
       index: variables.map(({ index }) => index),

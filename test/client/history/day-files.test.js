@@ -44,12 +44,29 @@ test('a tag is followed through new definitions and days, and nothing is written
 });
 
 test('a record that is still being written is left out', async () => {
+  const now = Math.floor(Date.now() / 1000);
+  const name = `${new Date().toISOString().slice(2, 10).replaceAll('-', '')}.hst`;
   for (const size of [2, 10, 25]) {
-    const history = historyOf({
-      '240517.hst': [...DAY, values(1, NOON + 4, 6, 0, 0).subarray(0, size)],
-    });
-    expect((await history.read(T, { from: 0 })).values).toEqual([4, 5]);
+    const start = [definition(1, now, 'Cryo', { 'T °C': 3 }), values(1, now, 4, 0, 0)];
+    const history = historyOf({ [name]: [...start, values(1, now, 6, 0, 0).subarray(0, size)] });
+    expect((await history.read({ ...T, index: 0 }, { from: 0 })).values).toEqual([4]);
   }
+});
+
+test.each([2, 10, 25])('an old file that ends %i bytes into a record is cut off', async (size) => {
+  const cut = values(1, NOON + 4, 6, 0, 0).subarray(0, size);
+  const history = historyOf({ '240517.hst': [...DAY, cut] });
+  await expect(history.read(T, { from: 0 })).rejects.toThrow(
+    /240517.hst is cut off or damaged at byte \d+; read before 2024-05-17T12:00:03Z/,
+  );
+  expect((await history.read(T, { from: 0, to: NOON + 2 })).values).toEqual([4]);
+});
+
+test('a BITFIELD tag takes one byte', async () => {
+  const bits = definition(1, NOON, 'Cryo', { B: 4, 'T °C': 1 });
+  bits.writeUInt32LE(11, 20 + 32 + 32);
+  const history = historyOf({ '240517.hst': [bits, values(1, NOON, 0, 4.5)] });
+  expect((await history.read(T, { from: 0 })).values).toEqual([4.5]);
 });
 
 test('half a record from a crash is an error for the time around it only', async () => {

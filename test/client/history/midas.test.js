@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { realExperiment, waitFor } from 'midas-daq/testing';
 import { findMidas } from '../../../scripts/find-midas.js';
 import { READINGS, historyContract } from '../../contract/history.js';
@@ -124,5 +124,37 @@ describeReal('history, with mlogger', () => {
     );
     expect([status, existsSync(join(folder, 'midas_history'))]).toEqual([0, false]);
     expect(stderr).toMatch(/could not be built; see .*midas_history.log/);
+  });
+});
+
+describeReal('history of an array that changes its length', () => {
+  test('mhttpd gives the same points as the files', { timeout: 120_000 }, async () => {
+    const experiment = await realExperiment({ mhttpd: true });
+    onTestFinished(() => experiment.stop());
+    const { odb, history } = await experiment.connect();
+    odb.set('/Equipment/Cryo/Common/Event ID', 5, { type: 'uint16' });
+    odb.set('/Equipment/Cryo/Common/Log history', 1, { type: 'int32' });
+    const [from, volts] = [now() - 3 * 86_400, (index) => ({ event: 'Cryo', tag: 'Volts', index })];
+    for (const [stage, length] of [3, 2, 4].entries()) {
+      const Volts = Array.from({ length }, (_, i) => 10 * (stage + 1) + i);
+      odb.set('/Equipment/Cryo/Variables', { Volts });
+      const logger = experiment.spawn('mlogger');
+      await until(() => /logger started/i.test(logger.output));
+      await until(async () => {
+        odb.set('/Equipment/Cryo/Variables', { Volts });
+        return (await history.read(volts(0), { from })).values.at(-1) === Volts[0];
+      });
+      await logger.stop();
+      const seen = now();
+      await until(() => now() > seen);
+    }
+    const read = (source) => source.read([0, 2, 3].map(volts), { from });
+    const points = await read(history.using({ mhttpd: experiment.url }));
+    expect(points.map(({ values }) => [...new Set(values)])).toEqual([
+      [10, 20, 30],
+      [12, 32],
+      [33],
+    ]);
+    expect(points).toEqual(await read(history));
   });
 });
