@@ -1,7 +1,8 @@
 import type { Backend } from '../backend/backend.js';
 import { foldCase } from '../format/node.js';
+import { unixTime } from '../format/event-header.js';
 import { MidasError } from '../format/errors.js';
-import { ignoringDisconnection } from './lifetime.js';
+import { AlarmStops } from './alarm-stops.js';
 import type { Log, Message } from './log.js';
 import type { Odb } from './odb/odb.js';
 import { key } from './odb/schema.js';
@@ -114,11 +115,15 @@ export class Alarms {
   readonly #log: Log;
   /** Whether each alarm that this client has defined was triggered when last seen. */
   readonly #defined = new Map<string, boolean>();
+  readonly #stops: AlarmStops;
+  /** Alarms that were raised while a run was starting, and have yet to stop it. */
+  readonly #duringStart = new Set<string>();
 
   /** @internal */
   constructor(backend: Backend, odb: Odb, log: Log) {
     this.#log = log;
-    backend.listener.heartbeat = () => ignoringDisconnection(() => this.#logUnheard());
+    this.#stops = new AlarmStops(odb);
+    backend.listener.heartbeat = () => this.#followUp();
     this.#backend = backend;
     this.#odb = odb;
   }
@@ -130,13 +135,21 @@ export class Alarms {
     const text = harmless(message);
     const before = this.#read(name);
     const alarmClass = this.#requireClass(options.class ?? (before?.class || 'Alarm'));
-    if (before && (!before.triggered || before.message !== text || before.class !== alarmClass)) {
-      // Within its check interval, MIDAS would ignore the news and report success.
-      this.#odb.set(path, { 'Checked last': 0, 'Alarm Class': alarmClass });
+    const isNew = !before?.triggered || before.class !== alarmClass;
+    const isNews = isNew || before.message !== text;
+    const effect = this.#stops.effectOf(alarmClass);
+    if (effect === 'needless stop') {
+      if (isNews) this.#raiseQuietly(name, text, alarmClass, isNew);
+      return this.#read(name)?.triggered ?? false;
     }
-    if (!before?.triggered || before.class !== alarmClass) this.#letThrough(alarmClass);
+    // Within its check interval, MIDAS would ignore the news and report success.
+    if (before && isNews) this.#odb.set(path, { 'Checked last': 0, 'Alarm Class': alarmClass });
+    if (isNew) this.#letThrough(alarmClass);
     this.#backend.triggerAlarm(name, text, alarmClass);
-    return this.#read(name)?.triggered ?? false;
+    const triggered = this.#read(name)?.triggered ?? false;
+    if (triggered && isNews && effect === 'stop') this.#stops.noteAsked();
+    if (triggered && isNews && effect === 'too early') this.#duringStart.add(name);
+    return triggered;
   }
 
   /** False if the alarm was not triggered. */
@@ -185,7 +198,7 @@ export class Alarms {
   /** Evaluates the alarms that are due now, rather than within the next 10 s. */
   check(): void {
     this.#backend.checkAlarms();
-    this.#logUnheard();
+    this.#followUp();
   }
 
   classes(): string[] {
@@ -220,6 +233,58 @@ export class Alarms {
     });
   }
 
+  /** What libmidas would do, without stopping the run once more. */
+  #raiseQuietly(name: string, text: string, alarmClass: string, isNew: boolean): void {
+    const path = `${ALARMS}/${name}`;
+    if (this.#odb.get('/Alarms/Alarm system active') === false) return;
+    if (!this.#odb.exists(path)) this.#odb.bind(path, ALARM_RECORD).write({ Active: true });
+    const alarm = this.#read(name);
+    if (!alarm?.enabled) return;
+    const now = new Date().toString().replace(/^(.{11})(\d{4}) (.{8}).*/, '$1$3 $2');
+    this.#odb.set(path, {
+      Triggered: Number(this.#odb.get(`${path}/Triggered`)) + 1,
+      Type: TYPES.indexOf('internal'),
+      'Checked last': unixTime(),
+      ...(!alarm.triggered && { 'Time triggered first': now }),
+      'Time triggered last': now,
+      'Alarm Class': alarmClass,
+      'Alarm Message': text,
+    });
+    if (isNew && this.#odb.get(`${CLASSES}/${alarmClass}/Write system message`) === true) {
+      this.#log.talk(`${alarmClass}: ${text}`);
+    }
+  }
+
+  #followUp(): void {
+    const steps = [
+      ...[...this.#duringStart].map((name) => () => this.#stopAfterStart(name)),
+      ...[...this.#defined].map(
+        ([name, known]) =>
+          () =>
+            this.#logUnheard(name, known),
+      ),
+    ];
+    for (const step of steps) {
+      try {
+        step();
+      } catch (error) {
+        // A record that cannot be read now is looked at again with the next heartbeat.
+        if (!(error instanceof MidasError)) throw error;
+      }
+    }
+  }
+
+  #stopAfterStart(name: string): void {
+    const alarm = this.#read(name);
+    const effect = alarm?.triggered ? this.#stops.effectOf(alarm.class) : 'none';
+    if (effect === 'too early') return;
+    this.#duringStart.delete(name);
+    if (!alarm || effect !== 'stop') return;
+    this.#odb.set(`${ALARMS}/${name}/Checked last`, 0);
+    this.#backend.triggerAlarm(name, alarm.message, alarm.class);
+    this.#stops.noteAsked();
+  }
+
   /** A class's alarms share one interval, so an earlier one would keep a new one out of the log. */
   #letThrough(alarmClass: string): void {
     const last = `${CLASSES}/${alarmClass}/System message last`;
@@ -227,11 +292,9 @@ export class Alarms {
   }
 
   /** The same for evaluated alarms, which any program may raise: afterwards. */
-  #logUnheard(): void {
-    for (const [name, known] of this.#defined) {
-      const alarm = this.#read(name);
-      this.#defined.set(name, alarm?.triggered ?? false);
-      if (known || !alarm?.triggered) continue;
+  #logUnheard(name: string, known: boolean): void {
+    const alarm = this.#read(name);
+    if (!known && alarm?.triggered) {
       const parts = `${alarm.class}: ${alarm.message}`.replaceAll('%%', '%').split('%s');
       const read = (path: string) => this.#odb.exists(path) && this.#odb.get(path);
       const wanted = read(`${CLASSES}/${alarm.class}/Write system message`);
@@ -242,6 +305,7 @@ export class Alarms {
         this.#log.talk(`${parts.join('?')} (${alarm.condition})`);
       }
     }
+    this.#defined.set(name, alarm?.triggered ?? false);
   }
 
   #names(path: string): string[] {

@@ -100,3 +100,26 @@ describeReal.each(BOTH_WAYS)('with peers connected %s', (_, mserver) => {
     expect(() => (s.midas.watchdogTimeout = 100)).toThrow(RangeError);
   });
 });
+
+describeReal('an alarm record that cannot be read', () => {
+  test('makes its client neither deaf nor silent about other alarms', async () => {
+    const s = await stage(false);
+    s.midas.odb.set('/Level', 0);
+    const define = (name, limit) =>
+      `midas.alarms.define('${name}', { condition: '/Level > ${limit}', message: '${name}', interval: 1 })`;
+    const child = await s.client(
+      'child',
+      `${define('locked', 9)}; ${define('high', 0)};
+      midas.odb.watch('/Level', ({ value }) => console.log('level', value))`,
+    );
+    await s.experiment.odbedit('chmod 6 /Alarms/Alarms/locked/Active');
+    // This uses up the class's interval, so that only the child can log the next alarm.
+    s.midas.alarms.trigger('first', 'first');
+    s.midas.odb.set('/Level', 1);
+    await expect
+      .poll(() => (s.midas.alarms.check(), s.log()), { interval: 500 })
+      .toMatch(/child: Alarm: high/);
+    s.midas.odb.set('/Level', 2);
+    await untilOutput(child, 'level 2');
+  });
+});
