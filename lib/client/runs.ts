@@ -41,6 +41,8 @@ export interface TransitionResult {
   readonly run: number;
   /** A client has put the transition off, and completes it when it is ready. */
   readonly deferred: boolean;
+  /** The clients that were gone, timed out or refused, if any. A stop goes ahead without them. */
+  readonly failed?: readonly string[];
 }
 
 /** Thrown by a transition's handler, it refuses with a MIDAS status of its choice. */
@@ -140,14 +142,16 @@ export class Runs {
     if (this.#deferring.has(transition)) {
       throw new RangeError(`This client already defers each ${name}`);
     }
-    let preparing = false;
+    /** Set while a request is being prepared. */
+    let giveUp: (() => void) | undefined;
     const wanted = () => this.#odb.get(REQUESTED) === transition;
     const look = () => {
-      if (preparing || !wanted()) return;
-      preparing = true;
-      void this.#complete(name, ready, wanted)
+      if (!wanted()) return giveUp?.();
+      if (giveUp) return;
+      const withdrawn = new Promise<void>((resolve) => (giveUp = resolve));
+      void this.#complete(name, (run) => Promise.race([ready(run), withdrawn]), wanted)
         .catch((error: unknown) => this.#report(`The deferred ${name} failed: ${messageOf(error)}`))
-        .finally(() => (preparing = false));
+        .finally(() => (giveUp = undefined));
     };
     const unwatch = this.#odb.watch(REQUESTED, () => ignoringDisconnection(look));
     this.#backend.deferTransition(transition, true);
@@ -220,7 +224,8 @@ export class Runs {
     if (status !== SUCCESS && !deferred) {
       throw new MidasError(status, text && `cannot ${name} run ${run}: ${text}`);
     }
-    return { run, deferred };
+    const failed = deferred ? [] : [...new Set(text.split('\n').filter(Boolean))];
+    return { run, deferred, ...(failed.length > 0 && { failed }) };
   }
 
   async #handle(transition: number, sequence: number, run: number): Promise<Outcome> {

@@ -204,9 +204,17 @@ struct Handlers : Part {
     endDeferrals();
     if (runs::requesting()) return true;
     patientUntil = std::min(patientUntil, Clock::now() + kPatienceForTurn);
+    if (Clock::now() >= patientUntil) return abandon();
     // Under one lock, so that no transition can begin between looking and withdrawing.
     OdbLock lock;
-    if (awaited() && Clock::now() < patientUntil) return true;
+    if (awaited()) return true;
+    forget();
+    return false;
+  }
+
+  bool abandon() override {
+    if (!session.inRuns || session.lost || runs::requesting()) return false;
+    if (awaited()) runs::leaveStandIn();
     forget();
     return false;
   }

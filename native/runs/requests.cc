@@ -19,8 +19,19 @@ namespace {
 std::atomic<int> current{0};
 
 // cm_transition() gives up at a client that has gone meanwhile, and still reports the run stopped.
-void callSkipped(int run) {
-  for (const Call& call : callsOf(TR_STOP)) {
+// Returns the clients that failed, one to a line.
+std::string callSkipped(int run) {
+  const std::vector<Call> calls = callsOf(TR_STOP);
+  std::string failed;
+  for (const Call& call : calls) {
+    if (call.failed) failed += call.client + "\n";
+  }
+  // The list may already be that of the next transition, which names itself before making one.
+  if (failed.empty() || readWord("/System/Transition/transition") != TR_STOP ||
+      readWord("/System/Transition/run_number") != run) {
+    return "";
+  }
+  for (const Call& call : calls) {
     if (call.done || session.lost) continue;
     if (call.port == 0) {
       runs::callOwn(TR_STOP, call.sequence, run);
@@ -28,27 +39,31 @@ void callSkipped(int run) {
     }
     HNDLE peer;
     if (rpc_client_connect(call.host.c_str(), call.port, call.client.c_str(), &peer) != SUCCESS) {
+      failed += call.client + "\n";
       continue;
     }
     char error[TRANSITION_ERROR_STRING_LENGTH] = "";
     rpc_set_timeout(peer, std::max(readWord("/Experiment/Transition timeout"), 1000));
     const INT status = rpc_client_call(peer, RPC_RC_TRANSITION, TR_STOP, run, error,
                                        static_cast<INT>(sizeof error), call.sequence);
+    if (status == SUCCESS) continue;
     // A late reply would answer the next call.
-    if (status != SUCCESS) rpc_client_disconnect(peer, FALSE);
+    rpc_client_disconnect(peer, FALSE);
+    failed += call.client + "\n";
   }
+  return failed;
 }
 
 Outcome carryOut(int transition, int run) {
   char error[4 * TRANSITION_ERROR_STRING_LENGTH] = "";
+  const bool stopping = (transition & ~TR_DEFERRED) == TR_STOP;
+  if (stopping) run = readWord("/Runinfo/Run number");
   const INT status = cm_transition(transition, run, error, sizeof error, TR_SYNC, FALSE);
-  if ((transition & ~TR_DEFERRED) == TR_STOP && status == CM_SUCCESS) {
-    callSkipped(readWord("/Runinfo/Run number"));
-  }
+  const std::string text = status != CM_SUCCESS ? error : stopping ? callSkipped(run) : "";
   // libmidas lengthens the timeout around each call, and restores what it was before.
   cm_set_watchdog_params(FALSE, session.watchdogMs);
   cm_msg_flush_buffer();
-  return {status, error};
+  return {status, text};
 }
 
 // transition(job, transition, run)

@@ -58,9 +58,11 @@ std::vector<Call> callsOf(int transition) {
   for (int i = 0; list && db_enum_key(session.db, list, i, &entry) == DB_SUCCESS; i++) {
     // Under a watch on /System, the entries of earlier transitions stay.
     if (static_cast<INT>(static_cast<DWORD>(readWord("init_time", entry)) - start) < 0) continue;
+    const INT status = readWord("status", entry);
     calls.push_back({readText("client_name", entry), readText("host_name", entry),
                      readWord("port", entry), readWord("sequence_number", entry),
-                     readWord("connect_start_time", entry) != 0, readWord("status", entry) != 0});
+                     readWord("connect_start_time", entry) != 0, status != 0,
+                     status != 0 && status != SUCCESS});
   }
   std::stable_sort(calls.begin(), calls.end(),
                    [](const Call& a, const Call& b) { return a.sequence < b.sequence; });

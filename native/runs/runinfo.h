@@ -18,7 +18,7 @@ struct Call {
   std::string client, host;
   // 0 for that program's own.
   INT port, sequence;
-  bool begun, done;
+  bool begun, done, failed;
 };
 // By rising sequence number. Empty until the list has been made.
 std::vector<Call> callsOf(int transition);

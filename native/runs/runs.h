@@ -1,4 +1,4 @@
-// Between taking part in transitions (handlers.cc) and asking for them (requests.cc).
+// What the files of this folder need of each other.
 #pragma once
 
 #include "../core/session.h"
@@ -11,5 +11,8 @@ void callOwn(int transition, int sequence, int run);
 // Carries out a transition on a thread of its own, and posts JobDone with `job`.
 void request(int job, int transition, int run);
 bool requesting();
+
+// For a client that goes before another program's stop has called it.
+void leaveStandIn();
 
 }  // namespace runs

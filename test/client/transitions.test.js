@@ -1,8 +1,16 @@
 // However a client leaves during a transition, mlogger must be called and nothing may stick.
 import { expect, test } from 'vitest';
 import { eventsOfRun, startLogger } from '../support/logger.js';
-import { BOTH_WAYS, describeReal, expectExit, gate, untilOutput } from '../support/midas.js';
-import { stage } from '../support/stage.js';
+import {
+  BOTH_WAYS,
+  describeReal,
+  expectExit,
+  gate,
+  runScript,
+  untilOutput,
+} from '../support/midas.js';
+import { slowLink } from '../support/slow-link.js';
+import { CLIENT, stage } from '../support/stage.js';
 
 const SEND = `for (let i = 0; i < 10; i++) await midas.events.buffer().send({ id: 1, banks: { DATA: new Uint8Array(8) } });
   await midas.events.buffer().flush();`;
@@ -60,6 +68,25 @@ describeReal.each(BOTH_WAYS)('a client connected %s', (_, mserver) => {
     await s.expectStopped(10);
   });
 
+  test.each(LEAVING)(
+    "that cannot wait for its turn in mtransition's stop, at %s",
+    async (_, action, end) => {
+      const s = await slowRun(mserver);
+      const child = await s.client(
+        'child',
+        `${SEND} midas.runs.on('stop', () => {}); ${onCue(action)}`,
+      );
+      const stop = s.experiment.spawn('mtransition', ['STOP']);
+      await s.cue(child);
+      await expectExit(child, end);
+      s.release.open();
+      await expectExit(stop, 0);
+      await s.expectStopped(10);
+      expect(s.log()).toMatch(/a stand-in will answer/);
+      expect(s.log()).not.toMatch(/cannot connect/i);
+    },
+  );
+
   test.each(['stop', 'start'])('that cannot wait for its own %s hands it over', async (name) => {
     const s = await slowRun(mserver, name);
     const child = await s.client('child', `${onCue('process.exit(3)')}; midas.runs.${name}()`);
@@ -75,12 +102,16 @@ describeReal.each(BOTH_WAYS)('a client connected %s', (_, mserver) => {
   test('that stops a run calls mlogger although an earlier client was killed', async () => {
     const s = await slowRun(mserver);
     const victim = await s.client('victim', SEND);
-    const child = await s.client('child', `${onCue('')}; midas.runs.stop()`);
+    const child = await s.client(
+      'child',
+      `${onCue('')}; midas.runs.stop().then(({ failed }) => console.log('without', failed.join()))`,
+    );
     await s.cue(child);
     victim.kill('SIGKILL');
     await victim.exited;
     s.release.open();
     await s.expectStopped(10);
+    await untilOutput(child, 'without victim\n');
   });
 
   test('may remove a handler that a transition has yet to call', async () => {
@@ -103,7 +134,54 @@ describeReal.each(BOTH_WAYS)('a client connected %s', (_, mserver) => {
   });
 });
 
+describeReal('a client that stops a run over a slow link', () => {
+  test('sends no stop into a start that follows at once', async () => {
+    const { experiment, midas, client } = await stage(false);
+    const link = await slowLink(experiment, await experiment.startMserver(), { roundTrip: 5 });
+    const report = (name) => `midas.runs.on('${name}', (run) => console.log('${name}', run))`;
+    const other = await client('other', `${report('start')}; ${report('stop')}`);
+    await midas.runs.start(1);
+    const stopper = runScript(
+      { ...experiment, host: link.host },
+      `${CLIENT} await midas.runs.stop(); await midas.close();`,
+    );
+    midas.runs.on('start', () => stopper.exited, { sequence: 100 });
+    await expect.poll(() => midas.runs.state, { interval: 1 }).toBe('stopped');
+    await expect.poll(() => midas.runs.start(2), { interval: 1 }).toMatchObject({ run: 2 });
+    await untilOutput(other, 'start 2');
+    expect(other.output).toBe('ready\nstart 1\nstop 1\nstart 2\n');
+  });
+});
+
 describeReal('an alarm that stops the run', () => {
+  test.each(BOTH_WAYS)('stops it once, however many follow %s', async (_, mserver) => {
+    const s = await slowRun(mserver);
+    const child = await s.client(
+      'child',
+      `midas.alarms.defineClass('Fatal', { stopRun: true });
+      for (let i = 0; i < 12; i++) midas.alarms.trigger('Leak ' + (i % 4), 'level ' + i, { class: 'Fatal' });`,
+    );
+    s.release.open();
+    await s.expectStopped(0);
+    expect(s.log().match(/Stopping the run from alarm/g), child.output).toHaveLength(1);
+    expect(s.log().match(/Fatal: level \d+$/gm)).toEqual(
+      [0, 1, 2, 3].map((i) => `Fatal: level ${i}`),
+    );
+    const raised = s.midas.alarms.list().filter(({ triggered }) => triggered);
+    expect(raised.map(({ message }) => message)).toEqual([8, 9, 10, 11].map((i) => `level ${i}`));
+    const record = (name) => s.midas.odb.get(`/Alarms/Alarms/${name}`);
+    expect(Object.keys(record('Leak 1'))).toEqual(Object.keys(record('Leak 0')));
+    expect(s.midas.alarms.reset('Leak 1')).toBe(true);
+  });
+
+  test('does so although it was raised while the run was starting', async () => {
+    const { midas, log } = await stage(false);
+    midas.alarms.defineClass('Fatal', { stopRun: true });
+    midas.runs.on('start', () => midas.alarms.trigger('Leak', 'water', { class: 'Fatal' }));
+    await midas.runs.start(1);
+    await expect.poll(log).toMatch(/Run #1 stopped/);
+  });
+
   test.each([
     ['no MIDASSYS', `delete process.env.MIDASSYS`],
     ['a wrong MIDASSYS', `process.env.MIDASSYS = '/nowhere'`],

@@ -135,6 +135,18 @@ export function runsContract(c) {
     expect((await runs.stop()).deferred).toBe(false);
   });
 
+  test('a deferred start that is cancelled does not wait for its preparation', async () => {
+    const { runs } = c.midas;
+    const asked = gate();
+    runs.defer('start', (run) => run === 81 && (asked.open(), gate()));
+    await runs.start(81);
+    await asked;
+    c.odb.set('/Runinfo/Requested transition', 0);
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 1 });
+    await runs.start(82);
+    await expect.poll(runinfo).toMatchObject({ ...IDLE, State: 3, 'Run number': 82 });
+  });
+
   test('a Refusal gives the caller its status', async () => {
     c.midas.runs.on('start', () => Promise.reject(new Refusal('HV is off', 603)));
     await expect(c.midas.runs.start()).rejects.toMatchObject({

@@ -1,9 +1,11 @@
-// The programs that libmidas starts: an alarm's command, and mtransition to stop the run.
+// Child processes, above all libmidas's: an alarm's command, and mtransition to stop the run.
 #include <fcntl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <csignal>
 #include <cstring>
 #include <mutex>
 #include <vector>
@@ -78,6 +80,24 @@ void rememberEnvironment(const std::string& host) {
 void startTransitionProgram(const char* command) {
   const char* words[] = {kProgram, "-e", session.experiment, command, nullptr};
   if (__wrap_fork() == 0) __wrap_execvp(kProgram, const_cast<char* const*>(words));
+}
+
+bool forkDetached(int kept) {
+  const int descriptors = std::min(sysconf(_SC_OPEN_MAX), 65536L);
+  if (const pid_t child = __real_fork()) {
+    while (child > 0 && waitpid(child, nullptr, 0) < 0 && errno == EINTR) continue;
+    return false;
+  }
+  forked = true;
+  const struct sigaction plain{};
+  for (int number = 1; number < NSIG; number++) sigaction(number, &plain, nullptr);
+  sigprocmask(SIG_SETMASK, &plain.sa_mask, nullptr);
+  setsid();
+  for (int fd = 0; fd < descriptors; fd++) {
+    if (fd != kept) close(fd);
+  }
+  if (__real_fork() != 0) _exit(0);
+  return true;
 }
 
 void reapChildren() {

@@ -20,6 +20,8 @@ void forgetServer();
 void rememberEnvironment(const std::string& host);
 // Has mtransition do "STOP" or "STARTABORT" in a process that outlives this one.
 void startTransitionProgram(const char* command);
+// True in a new process that outlives this one and has no descriptor but `kept`.
+bool forkDetached(int kept);
 void reapChildren();
 // Whether mtransition was wanted and not found, since this was last asked.
 bool missedTransitionProgram();
