@@ -9,6 +9,7 @@ void exportOdbWrite(Napi::Object exports);
 void exportOdbEdit(Napi::Object exports);
 void exportWatches(Napi::Object exports);
 void exportMessages(Napi::Object exports);
+void exportStalls(Napi::Object exports);
 void exportAlarms(Napi::Object exports);
 void exportTransitionHandlers(Napi::Object exports);
 void exportTransitionRequests(Napi::Object exports);
@@ -27,6 +28,7 @@ static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exportOdbEdit(exports);
   exportWatches(exports);
   exportMessages(exports);
+  exportStalls(exports);
   exportAlarms(exports);
   exportTransitionHandlers(exports);
   exportTransitionRequests(exports);

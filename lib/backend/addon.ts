@@ -38,6 +38,7 @@ export const DIRECT_CALLS = [
   'watchdogTimeout',
   'setWatchdogTimeout',
   'noteOnStall',
+  'endOnStall',
   'triggerAlarm',
   'resetAlarm',
   'checkAlarms',
@@ -78,7 +79,7 @@ export interface Addon
     verbose: boolean,
     wake: () => void,
   ): void;
-  close(): void;
+  close(): string;
   release(): void;
   drain(deliver: Deliver): void;
   rearm(): boolean;

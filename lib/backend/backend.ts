@@ -105,6 +105,8 @@ export interface Backend {
   facilities(): string;
   /** Has `text` written to a string key should JavaScript stop responding. */
   noteOnStall(path: string, text: string): void;
+  /** Lets a signal end the process should JavaScript, which has a listener for it, not respond. */
+  endOnStall(signal: number, on: boolean): void;
 
   triggerAlarm(name: string, message: string, alarmClass: string): void;
   resetAlarm(name: string): void;
@@ -113,6 +115,7 @@ export interface Backend {
   joinTransition(transition: number, sequence: number): void;
   leaveTransition(transition: number, sequence: number): void;
   deferTransition(transition: number, on: boolean): void;
+  /** After a success, the text names the clients that failed, one to a line. */
   transition(transition: number, run: number): Promise<Outcome>;
 
   serveRpc(): void;

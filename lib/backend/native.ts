@@ -1,7 +1,13 @@
 // The Backend over the addon: turns its notices into calls and its statuses into MidasErrors.
 import { setImmediate } from 'node:timers';
 import { DIRECT_CALLS, NoticeKind, loadAddon, type Deliver, type DirectCalls } from './addon.js';
-import { MessageTypes, type Backend, type BackendListener, type OpenOptions, type Outcome } from './backend.js';
+import {
+  MessageTypes,
+  type Backend,
+  type BackendListener,
+  type OpenOptions,
+  type Outcome,
+} from './backend.js';
 import { NO_ORIGIN, origin } from './origin.js';
 import { Peers } from './peers.js';
 import { MidasError, SUCCESS, statusOf } from '../format/errors.js';
@@ -52,6 +58,7 @@ export function openNative(options: OpenOptions): Promise<Backend> {
   const jobs = new Jobs();
   let announceClosed = () => {};
   const closed = new Promise<void>((resolve) => (announceClosed = resolve));
+  let closing = false;
   // The addon outlives this connection, whose objects must not reach the next one.
   let ended = false;
   let live = addon;
@@ -97,7 +104,10 @@ export function openNative(options: OpenOptions): Promise<Backend> {
       attempt(() => live.message(type, facility, text, ...where));
     },
     async close() {
-      if (!ended) addon.close();
+      const lost = ended ? '' : addon.close();
+      closing = true;
+      // Its notice may still be on its way. A loss from now on is no news.
+      if (lost) listener.lost?.(lost);
       await closed;
       await peers?.settle();
       peers?.end(CLOSED);
@@ -164,7 +174,7 @@ export function openNative(options: OpenOptions): Promise<Backend> {
         case NoticeKind.lost:
           jobs.finishAll({ status: statusOf('RPC_NET_ERROR'), text });
           peers?.end({ status: statusOf('RPC_NET_ERROR'), text });
-          return void setImmediate(() => listener.lost?.(text));
+          return void setImmediate(() => closing || listener.lost?.(text));
         case NoticeKind.opened:
           peers = new Peers(addon.greeting, text);
           return resolve(makeBackend(text, String(extra), a !== 0));
@@ -173,9 +183,19 @@ export function openNative(options: OpenOptions): Promise<Backend> {
           if (a !== SUCCESS) reject(new MidasError(a, text && `cannot connect to MIDAS: ${text}`));
       }
     };
+    // An exception that reached the addon would drop the rest of the batch, and all later ones.
+    const deliverAlone: Deliver = (kind, id, a, b, text, extra) => {
+      try {
+        deliver(kind, id, a, b, text, extra);
+      } catch (error) {
+        process.nextTick(() => {
+          throw error;
+        });
+      }
+    };
     const drain = () => {
       if (ended) return;
-      addon.drain(deliver);
+      addon.drain(deliverAlone);
       setImmediate(rearm);
     };
     const rearm = () => {

@@ -88,7 +88,8 @@ export class Midas {
     this.closed = new Promise((resolve) => (this.#announce = resolve));
     backend.listener.shutdown = () => void this.#shutDown();
     backend.listener.lost = (reason) => {
-      if (lifetime.ended) return;
+      if (this.#why.reason === 'lost' || (lifetime.ended && this.#why.reason === 'shutdown'))
+        return;
       const error = new MidasError('RPC_NET_ERROR', `the connection to MIDAS was lost: ${reason}`);
       this.#why = { reason: 'lost', error };
       lifetime.end(error);

@@ -1,34 +1,13 @@
-// The MIDAS message log, and what the yield thread says there when JavaScript cannot.
+// The MIDAS message log.
 #include <algorithm>
-#include <map>
 
 #include "../core/binding.h"
-#include "../core/notices.h"
-#include "../core/parts.h"
-#include "../core/yield_thread.h"
-#include "../odb/keys.h"
 
 namespace {
 
 // cm_msg_retrieve() gives at most 1,000 bytes of a line.
 constexpr size_t kLineBytes = 1024;
 constexpr int kMostLines = 10000;
-
-auto& stallNotes = immortal<std::map<std::string, std::string>>();
-bool stalled = false;
-
-void writeNote(const std::string& path, const std::string& note) {
-  try {
-    OdbLock lock;
-    const Key key = requireKey(path, true);
-    if (key.info.type != TID_STRING || key.info.num_values != 1) return;
-    std::vector<char> text(key.bytes());
-    copyText(text.data(), text.size(), note);
-    db_set_data(session.db, key.handle, text.data(), text.size(), 1, TID_STRING);
-  } catch (const Failure&) {
-    // The error message has been sent, and nobody is there to take an exception.
-  }
-}
 
 // message(type, facility, text, file, line, routine)
 Napi::Value message(Args args) {
@@ -84,44 +63,10 @@ Napi::Value facilities(Args args) {
   return textToJs(args.Env(), toUtf8(lines, '\n'));
 }
 
-// noteOnStall(path, text)
-Napi::Value noteOnStall(Args args) {
-  const std::string path = textArg(args, 0), text = textArg(args, 1);
-  yieldThread::run([&] { stallNotes[path] = text; });
-  return args.Env().Undefined();
-}
-
-struct Messages : Part {
-  // The yield thread keeps a blocked process registered, so MIDAS itself would notice nothing.
-  void chores() override {
-    DWORD timeout = session.watchdogMs;
-    if (timeout == 0) timeout = DEFAULT_WATCHDOG_TIMEOUT;
-    const bool now = notices::neglectedFor() > std::chrono::milliseconds(timeout);
-    if (now == stalled) return;
-    stalled = now;
-    const std::string name = rpc_get_name();
-    if (stalled) {
-      for (const auto& [path, note] : stallNotes) writeNote(path, note);
-      cm_msg(MERROR, "watchdog",
-             "%s is not responding: JavaScript has been blocked for over %g s, so its readings are "
-             "stale",
-             name.c_str(), timeout / 1000.0);
-    } else {
-      cm_msg(MINFO, "watchdog", "%s is responding again", name.c_str());
-    }
-  }
-
-  void forget() override {
-    stallNotes.clear();
-    stalled = false;
-  }
-} part;
-
 }  // namespace
 
 void exportMessages(Napi::Object exports) {
   exportConnected<message>(exports, "message");
   exportConnected<recentMessages>(exports, "recentMessages");
   exportConnected<facilities>(exports, "facilities");
-  exportConnected<noteOnStall>(exports, "noteOnStall");
 }

@@ -220,10 +220,11 @@ Napi::Value openConnection(Args args) {
   return env.Undefined();
 }
 
-// close(): ends in a Closed notice.
+// close(): ends in a Closed notice. Returns why the connection was already lost, or nothing.
 Napi::Value closeConnection(Args args) {
+  const char* lost = session.lost;
   if (session.owner == args.Env()) beginClosing();
-  return args.Env().Undefined();
+  return textToJs(args.Env(), lost ? lost : "");
 }
 
 // release(): after the Closed notice, or instead of close() when the process exits.

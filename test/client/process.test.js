@@ -407,6 +407,17 @@ describeReal('when mserver is lost', () => {
     ]);
   });
 
+  test('closing after a failed call still says that it was lost', async () => {
+    const s = await stage(true);
+    const child = s.run(`${CLIENT} console.log('ready');
+      try { for (;;) midas.odb.get('/Runinfo/State'); } catch { await midas.close(); }
+      console.log((await midas.closed).reason);`);
+    await untilOutput(child, 'ready');
+    process.kill(server(s), 'SIGKILL');
+    await expectExit(child, 0);
+    expect(child.output).toBe('ready\nlost\n');
+  });
+
   test('pending calls fail, and the process can connect again', async () => {
     const s = await stage(true);
     const entered = new Promise((resolve) =>

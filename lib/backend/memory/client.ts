@@ -137,6 +137,7 @@ export class MemoryClient implements Backend, Member {
 
   /** With one thread, nobody is left to notice a stall. */
   noteOnStall(): void {}
+  endOnStall(): void {}
 
   triggerAlarm(name: string, message: string, alarmClass: string): void {
     this.#store.alarms.trigger(name, message, alarmClass);

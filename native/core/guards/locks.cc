@@ -13,7 +13,8 @@ namespace {
 std::atomic<int> inside{0};
 constexpr int kBarred = -1;
 std::atomic<bool> closing{false};
-thread_local int depth = 0;
+// Signal handlers read it, and the default model would allocate on a thread's first use.
+[[gnu::tls_model("initial-exec")]] thread_local int depth = 0;
 
 // While one thread is inside, others are let in: it may need a mutex that they hold.
 void enter() {

@@ -5,6 +5,7 @@
 #include <semaphore.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <mutex>
@@ -19,15 +20,20 @@ namespace {
 
 // Beyond the yield thread's own patience, in case it is stuck on a frozen mserver.
 constexpr auto kPatience = kPatienceAtExit + 1s;
-constexpr int kEnding[] = {SIGHUP,  SIGINT,    SIGQUIT, SIGILL,  SIGTRAP, SIGABRT, SIGBUS,  SIGFPE,
-                           SIGUSR1, SIGSEGV,   SIGUSR2, SIGPIPE, SIGALRM, SIGTERM, SIGXCPU, SIGXFSZ,
-                           SIGPROF, SIGVTALRM, SIGIO,   SIGPWR,  SIGSYS,  SIGSTKFLT};
+constexpr int kEnding[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGILL,   SIGTRAP, SIGABRT,
+                           SIGBUS,  SIGFPE,  SIGUSR1, SIGSEGV,  SIGUSR2, SIGPIPE,
+                           SIGALRM, SIGTERM, SIGXCPU, SIGXFSZ,  SIGPROF, SIGVTALRM,
+                           SIGIO,   SIGPWR,  SIGSYS,  SIGSTKFLT};
+constexpr int kSuspending[] = {SIGTSTP, SIGTTIN, SIGTTOU};
 
 using Action = struct sigaction;
 Action replaced[NSIG];
+sighandler_t handlers[NSIG];
+std::atomic<int> lastHandled{0}, timesHandled{0};
 std::mutex mutex;
 sem_t alarmBell;
-std::atomic<bool> suspend{false}, allowed{false}, safe{false}, handlerWaits{false};
+std::atomic<int> suspendBy{0};
+std::atomic<bool> allowed{false}, safe{false}, handlerWaits{false};
 
 // Node's own handler for SIGINT and SIGTERM restores the terminal and raises the signal again.
 bool endsProcess(const Action& action) {
@@ -60,14 +66,15 @@ void onSignal(int number, siginfo_t* info, void* context) {
   if (guards::inForkedChild() || (own && locks::heldByThisThread())) return act(number);
   const int error = errno;
   int none = 0;
-  if (number == SIGTSTP) {
-    suspend = true;
+  const bool suspends = std::count(std::begin(kSuspending), std::end(kSuspending), number);
+  if (suspends) {
+    suspendBy = number;
   } else {
     session.signal.compare_exchange_strong(none, number);
   }
   // Neither abort() nor process.kill(process.pid) may return.
   const bool sentHere = own || (info->si_code == SI_USER && info->si_pid == getpid());
-  const bool wait = number != SIGTSTP && sentHere && !locks::heldByThisThread();
+  const bool wait = !suspends && sentHere && !locks::heldByThisThread();
   if (wait) handlerWaits = true;
   sem_post(&alarmBell);
   errno = error;
@@ -93,12 +100,14 @@ void awaitSignals() {
   for (;;) {
     if (sem_wait(&alarmBell) != 0) continue;
     if (session.signal) end();
-    if (!suspend.exchange(false)) continue;
+    if (!suspendBy) continue;
     // Every other program would wait for the lock, and exit after ten seconds.
     locks::bar();
     {
       std::lock_guard lock(mutex);
-      act(SIGTSTP);
+      act(suspendBy);
+      // A read of the terminal from the background has sent its signal over and over.
+      suspendBy = 0;
     }
     signals::guard();
     locks::unbar();
@@ -119,6 +128,12 @@ void take(int number, bool first) {
   if (!wanted()) sigaction(number, &found, nullptr);
 }
 
+void onHandled(int number) {
+  lastHandled = number;
+  timesHandled++;
+  handlers[number](number);
+}
+
 }  // namespace
 
 // Connecting would take SIGINT and SIGTERM from Node, and running an alarm's command SIGCHLD.
@@ -136,8 +151,26 @@ void guard() {
   }
   for (int number : kEnding) take(number, first);
   for (int number = SIGRTMIN; number <= SIGRTMAX; number++) take(number, first);
-  take(SIGTSTP, first);
+  for (int number : kSuspending) take(number, first);
   first = false;
+}
+
+void observe(int number, bool on) {
+  std::lock_guard lock(mutex);
+  Action action{};
+  if (sigaction(number, nullptr, &action) != 0 || (action.sa_handler == onHandled) == on) return;
+  if (endsProcess(action) || action.sa_handler == SIG_IGN || (action.sa_flags & SA_SIGINFO)) return;
+  if (on) handlers[number] = action.sa_handler;
+  action.sa_handler = on ? onHandled : handlers[number];
+  sigaction(number, &action, nullptr);
+}
+
+Observed observed() { return {timesHandled.exchange(0), lastHandled}; }
+
+void endBy(int number) {
+  int none = 0;
+  session.signal.compare_exchange_strong(none, number);
+  sem_post(&alarmBell);
 }
 
 void allowEnd() { allowed = true; }

@@ -5,6 +5,15 @@ namespace signals {
 
 // Takes over each such signal that the program does not handle. Call it again after any change.
 void guard();
+// Counts a signal on its way to the handler that Node has for it.
+void observe(int number, bool on);
+struct Observed {
+  int times, last;
+};
+// Since this was last asked.
+Observed observed();
+// Ends the process as if the signal had no handler.
+void endBy(int number);
 // From the yield thread: nobody is harmed any more if the process ends now.
 void allowEnd();
 // While the process exits: ends it by the signal instead, if one is waiting.
