@@ -163,7 +163,7 @@ describeReal('with MIDAS', () => {
     const { env, name, host } = await experimentForTest({ mserver: true });
     const doctor = (args, changes) => node([CLI, 'doctor', ...args], { ...env, ...changes });
     expect(await doctor([])).toEqual(
-      result(0, `^(ok .*\n){3}ok +connection: experiment ${name}, with mserver\n$`),
+      result(0, `^(ok .*\n){4}ok +connection: experiment ${name}, with mserver\n$`),
     );
     expect(await doctor(['-h', host], { MIDAS_EXPTAB: '/nowhere' })).toEqual(
       result(0, /ok +connection/),
