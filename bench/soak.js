@@ -1,6 +1,6 @@
 // npm run soak [-- --minutes 10 --seed 1]
 // `node fe.js` at a 10 ms period under random dialects, faults, trips, clears and reboots. Exits 1 on a
-// false all-clear, a missed trip, an alarm that went quiet, too few reconnects, or growth in memory,
+// false all-clear, a missed trip or reboot, an alarm that went quiet, too few reconnects, or growth in memory,
 // descriptors or threads.
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -12,6 +12,7 @@ import { EQ, figure, median, printTable, startWatchdog, usage } from './support.
 
 const RECONNECTS_A_MINUTE = 50;
 const MEMORY_GROWTH_MB = 5;
+const LAST_WORDS = ['Setup done', 'Watchdog v1.2 ready', 'DISARMED', 'ERR brownout'];
 const ALARM = '/Alarms/Alarms/ARDUINO_WD trip/Triggered';
 
 const { values } = parseArgs({
@@ -26,8 +27,9 @@ const simulator = await Simulator.start();
 const { device } = simulator;
 const experiment = await realExperiment();
 const { odb, log } = await experiment.connect('soak');
-for (const { settings } of Object.values(DIALECTS))
+for (const { settings } of Object.values(DIALECTS)) {
   if (settings) odb.set(`${EQ}/Settings`, settings);
+}
 const fe = startWatchdog(experiment, odb, simulator.port, { period: 10, timeout: 150 });
 simulator.lateMs = 200;
 
@@ -39,7 +41,9 @@ const counts = {
   reboots: 0,
   polls: 0,
   'screens checked': 0,
+  'reboots behind a bridge': 0,
   'missed trips': 0,
+  'missed reboots': 0,
   'false all-clears': 0,
   'alarms gone quiet': 0,
 };
@@ -115,6 +119,15 @@ async function episode() {
   else simulator.reboot();
   await waitFor(() => device.trips.size === 0 && settled() && !(ending && alarmStands()));
   checkStatus();
+  if (ending) await rebootBehindBridge();
+}
+
+/** With no trip to lose and the connection kept, one line is the only sign of it. */
+async function rebootBehindBridge() {
+  counts['reboots behind a bridge']++;
+  device.reboot();
+  simulator.say(LAST_WORDS[random(LAST_WORDS.length)]);
+  await waitFor(settled).catch(() => (counts['missed reboots']++, simulator.drop()));
 }
 
 const samples = [];
@@ -153,7 +166,9 @@ printTable(
 // The first fifth is the heap's warm-up.
 const growth = (name) => trend(name)[4] - trend(name)[1];
 const failed =
-  counts['missed trips'] + counts['false all-clears'] + counts['alarms gone quiet'] > 0 ||
+  ['missed trips', 'missed reboots', 'false all-clears', 'alarms gone quiet'].some(
+    (name) => counts[name] > 0,
+  ) ||
   counts.reconnects < RECONNECTS_A_MINUTE * minutes ||
   growth('megabytes') > MEMORY_GROWTH_MB ||
   growth('descriptors') > 0 ||

@@ -1,7 +1,9 @@
 // First contact with a real device: what it says to TRIGGERED, and what we make of that.
 import { parseArgs } from 'node:util';
 import { LineError } from '../index.js';
-import { distinct, ignoreFor, templateFor } from '../watchdog/advice.js';
+import { distinct } from '../watchdog/advice/index.js';
+import { ignoreFor, type Suggestion } from '../watchdog/advice/patterns.js';
+import { templateFor } from '../watchdog/advice/template.js';
 import { label } from '../watchdog/channels.js';
 import { DeviceLink } from '../watchdog/link.js';
 import { TRIGGERED, quote, readTrips, understand, type Meaning } from '../watchdog/protocol.js';
@@ -13,6 +15,7 @@ const PLAIN = {
   blank: 'blank',
   echo: 'echo of the command',
   ok: 'acknowledgement or heading',
+  title: 'heading, if trips or a count come with it',
   refusal: 'REFUSAL',
   ignored: 'ignored by ReplyIgnore',
 };
@@ -32,17 +35,17 @@ function explain(meaning: Meaning): string {
 }
 
 function suggest(line: string, format: ReplyFormat): string {
-  const option = (setting: string, flag: string, value: string) =>
-    `set Settings/${setting} to\n    ${visible(value)}\n  or try it here with --${flag} ${shellWord(value)}`;
+  const option = (condition: string, setting: string, flag: string, found: Suggestion) =>
+    'value' in found
+      ? `  ${condition} set Settings/${setting} to\n    ${visible(found.value)}\n  or try it here with --${flag} ${shellWord(found.value)}`
+      : `  No ${setting} is suggested: ${found.unsafe}.`;
   const template = templateFor(line);
+  const ifTrip = 'If it is a trip, check the order of the fields and';
+  const ifNot = 'If it never means a trip or a failure,';
   return [
     `For ${quote(line)}:`,
-    ...(template
-      ? [
-          `  If it is a trip, check the order of the fields and ${option('ReplyFormat', 'reply-format', template)}`,
-        ]
-      : []),
-    `  If it never means a trip or a failure, ${option('ReplyIgnore', 'reply-ignore', ignoreFor([line], format))}`,
+    ...(template ? [option(ifTrip, 'ReplyFormat', 'reply-format', template)] : []),
+    option(ifNot, 'ReplyIgnore', 'reply-ignore', ignoreFor(line, format)),
   ].join('\n');
 }
 

@@ -7,7 +7,7 @@ import { FAULTS, isFault } from '../watchdog/simulator/faults.js';
 import { Simulator } from '../watchdog/simulator/server.js';
 import { UsageError, wholeNumber } from './flags.js';
 
-const HELP = `Commands: trip <channel>... | trip all | reboot | drop | fault <name> [off] | dialect <name> | status | help | quit
+const HELP = `Commands: trip <channel>... | trip all | reboot [quietly] | say <text> | drop | fault <name> [off] | dialect <name> | status | help | quit
 Faults:
 ${Object.entries(FAULTS)
   .map(([name, effect]) => `  ${name.padEnd(18)} ${effect}`)
@@ -38,8 +38,14 @@ async function obey(simulator: Simulator, [command, ...words]: string[]): Promis
       return `not latched, because ${device.armed ? 'masked' : 'disarmed'}: ${ignored.join(' ')}`;
     }
     case 'reboot':
-      simulator.reboot();
+      if (!['', 'quietly'].includes(words.join(' '))) {
+        throw new Error('try reboot, or reboot quietly');
+      }
+      simulator.reboot({ keepConnection: words.length > 0 });
       return 'rebooted';
+    case 'say':
+      simulator.say(words.join(' '));
+      return 'said';
     case 'drop':
       simulator.drop();
       return 'dropped every connection';

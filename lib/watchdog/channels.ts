@@ -34,9 +34,20 @@ export const maskBit = (mask: string, channel: number): boolean =>
 export const label = ({ channel, pin }: Pick<Trip, 'channel' | 'pin'>): string =>
   pin < 0 ? `CH${channel}` : `CH${channel} PIN${pin}`;
 
-/** The channels and pins in a list of labels. */
+/** Loading a `.odb` file cuts every string to this length. */
+export const LONGEST_SAVED = 255;
+
+/** A list that would not outlast that has only the channels' numbers: `CH9; 3; 12`. */
+export function savedLabels(trips: readonly Pick<Trip, 'channel' | 'pin'>[]): string {
+  const full = trips.map(label).join('; ');
+  return full.length <= LONGEST_SAVED
+    ? full
+    : `CH${trips.map(({ channel }) => channel).join('; ')}`;
+}
+
+/** The channels and pins in such a list. */
 export const parseLabels = (text: string): Pick<Trip, 'channel' | 'pin'>[] =>
-  [...text.matchAll(/CH(\d+)(?: PIN(\d+))?/g)]
+  [...text.matchAll(/(?:CH|; )(\d+)(?: PIN(\d+))?/g)]
     .map(([, channel, pin = -1]) => ({ channel: Number(channel), pin: Number(pin) }))
     .filter(({ channel }) => channel < CHANNELS);
 

@@ -1,7 +1,7 @@
 // What can be wrong, in the words of Status and of the log. No I/O.
 import { LineError } from '../index.js';
-import { adviceOnOrder, adviceOnReport, distinct, shapeOf } from './advice.js';
-import { orderOf, quote, type Reading, type Verdict } from './protocol.js';
+import { adviceOnOrder, adviceOnReport, distinct, shapeOf, type Setback } from './advice/index.js';
+import { orderOf, quote, type Reading } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
 
 /** Line noise is never the same twice, and must not fill the log. */
@@ -43,8 +43,24 @@ export function faultsOfReading({ problem, unclear }: Reading, format: ReplyForm
   return [{ kind: 'reply', text: problem, cause: shapeOf(problem) }, ...lines];
 }
 
-export function faultOfOrder(command: string, verdict: Verdict, format: ReplyFormat): Fault {
-  const { outcome, against } = verdict;
+export const faultOfDenial = (line: string): Fault => ({
+  kind: 'denial',
+  text: `the device has left the state that it confirmed: ${quote(line)}`,
+  cause: shapeOf(line),
+});
+
+/** The advice on each covers the others too, so that one value mends them all. */
+export const faultsOfOrders = (
+  setbacks: readonly Setback[],
+  format: ReplyFormat,
+  mask: string | undefined,
+): Fault[] =>
+  setbacks.map((one) =>
+    faultOfOrder(one, format, () => adviceOnOrder(one, setbacks, format, mask)),
+  );
+
+function faultOfOrder(setback: Setback, format: ReplyFormat, advice: () => string): Fault {
+  const { command, outcome, against } = setback;
   const kind = orderOf(command);
   const line = against[0] === undefined ? 'the trips are still there' : quote(against[0]);
   if (outcome === 'refused') {
@@ -55,7 +71,7 @@ export function faultOfOrder(command: string, verdict: Verdict, format: ReplyFor
     kind,
     text: `${kind} is unconfirmed: ${line}`,
     cause: wordingCause(against, format),
-    ...(against.length > 0 && { advice: () => adviceOnOrder(against, format) }),
+    ...(against.length > 0 && { advice }),
   };
 }
 

@@ -37,7 +37,10 @@ export function watchdogFrontend(): FrontendDefinition {
     async read(session, watchdog) {
       if (await supervisor.read(session)) watchdog.readNow();
     },
-    report: (_, state) => supervisor.report(state),
+    report(watchdog, state) {
+      supervisor.report(state);
+      if (supervisor.restless) watchdog.readNow();
+    },
     init(watchdog) {
       const { midas, name } = watchdog;
       supervisor = new Supervisor(watchdog);

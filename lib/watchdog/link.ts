@@ -9,6 +9,10 @@ import type { ReplyFormat } from './reply-format.js';
 import { isBlank, isGreeting, unprompted } from './wording/words.js';
 
 const QUIET_MS = 30;
+const MOST_HEARD = 256;
+const LIKE_A_PROMPT = /^.{0,30}[>$#:]$/;
+
+const bare = (line: string) => unprompted(line).trim();
 
 export interface Address {
   readonly host: string;
@@ -23,6 +27,10 @@ export class DeviceLink {
   #inStep = false;
   /** The lines with which the device greeted on this connection. */
   readonly #greeting = new Set<string>();
+  #replies = 0;
+  readonly #prompts = new Set<string>();
+  /** What came between replies, and has not been collected. */
+  readonly #heard = new Set<string>();
   #spoken = false;
   /** Unrequested lines since the last END, and the last block of them that an END closed. */
   #stray: string[] = [];
@@ -37,7 +45,7 @@ export class DeviceLink {
     const link = new DeviceLink(timeout);
     const onUnsolicited = (line: string) => link.#onUnsolicited(line);
     const terminator = (line: string) => {
-      link.#lead ??= link.#fragment;
+      if (link.#lead === undefined) link.#beginReply(line);
       const end = isEnd(link.#mended(line));
       // Whatever came before a reply's end cannot be a later reply.
       if (end) link.#forgetStray();
@@ -92,7 +100,19 @@ export class DeviceLink {
     }
     if (!this.#inStep) this.#learnGreeting(lines.filter(isGreeting));
     this.#inStep = true;
+    this.#replies++;
     return lines.filter((line) => !this.#greets(line));
+  }
+
+  get hasNews(): boolean {
+    return this.disturbed || this.#heard.size > 0;
+  }
+
+  /** The lines that nobody asked for, since the last call. Prompts and the greeting are left out. */
+  takeHeard(): string[] {
+    const lines = [...this.#heard];
+    this.#heard.clear();
+    return lines;
   }
 
   close(): void {
@@ -105,12 +125,19 @@ export class DeviceLink {
     return unprompted(whole).length < unprompted(line).length ? whole : line;
   }
 
+  #beginReply(line: string): void {
+    this.#lead = this.#fragment;
+    this.#fragment = '';
+    const cutPrompt = unprompted(`${this.#lead}${line}`).length <= unprompted(line).length;
+    if (cutPrompt) this.#heard.delete(this.#lead.trim());
+  }
+
   #greets(line: string): boolean {
-    return this.#greeting.has(line.trim());
+    return this.#greeting.has(bare(line));
   }
 
   #learnGreeting(lines: readonly string[]): void {
-    for (const line of lines) this.#greeting.add(line.trim());
+    for (const line of lines) this.#greeting.add(bare(line));
   }
 
   #forgetStray(): void {
@@ -126,13 +153,17 @@ export class DeviceLink {
       this.#extraReply = this.#stray;
       this.#stray = [];
       this.disturbed ||= this.#inStep;
-    } else if (!isBlank(text)) {
+    } else if (this.#replies === 1 && LIKE_A_PROMPT.test(text) && !isAnswer(text.slice(0, -1))) {
+      this.#greeting.delete(bare(text));
+      this.#prompts.add(text);
+    } else if (!isBlank(text) && !this.#prompts.has(text)) {
       this.#stray.push(line);
       // A reply left over from another connection is no greeting, and must count when it comes again.
       if (!this.#spoken) this.#learnGreeting(isAnswer(text) ? [] : [text]);
       // What also follows the first reply is a prompt, not a greeting.
-      else if (!this.#inStep) this.#greeting.delete(text);
-      else this.disturbed ||= this.#greets(text);
+      else if (!this.#inStep) this.#greeting.delete(bare(text));
+      else if (this.#greets(text) || this.#heard.size >= MOST_HEARD) this.disturbed = true;
+      else this.#heard.add(text);
     }
   }
 

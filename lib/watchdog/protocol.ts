@@ -2,10 +2,10 @@
 // "not understood" or "unconfirmed", never "no trip" or "done".
 import { CHANNELS, type Trip } from './channels.js';
 import type { Fields, ReplyFormat } from './reply-format.js';
-import { answerTo, type Order } from './wording/orders.js';
+import { answerTo, leansAgainst, respell, type Order } from './wording/orders.js';
 import { countIn, saysNothing } from './wording/reports.js';
 import { labelledFields } from './wording/trip-line.js';
-import { isBlank, unprompted, wordsOf } from './wording/words.js';
+import { hasSignAsValue, isBlank, unprompted, wordsOf } from './wording/words.js';
 
 export const TRIGGERED = 'TRIGGERED';
 
@@ -13,7 +13,7 @@ export type Meaning =
   | { readonly kind: 'trip'; readonly trip: Trip; readonly timed: boolean }
   | { readonly kind: 'count'; readonly count: number }
   | { readonly kind: 'unclear'; readonly why: string }
-  | { readonly kind: 'blank' | 'echo' | 'ok' | 'refusal' | 'ignored' };
+  | { readonly kind: 'blank' | 'echo' | 'ok' | 'title' | 'refusal' | 'ignored' };
 
 export interface Reading {
   readonly trips: readonly Trip[];
@@ -34,6 +34,8 @@ export interface Verdict {
 }
 
 const LARGEST_TIME = 0xffffffff;
+const UNKNOWN: Meaning = { kind: 'unclear', why: 'it is not a trip in any known format' };
+const ALONE: Meaning = { kind: 'unclear', why: 'no trip or count comes with it' };
 
 export const isEnd = (line: string): boolean => /^end$/i.test(unprompted(line.trim()));
 export const isRefusal = (line: string): boolean => /^\W*ERR/i.test(unprompted(line));
@@ -65,11 +67,12 @@ export function understand(raw: string, format: ReplyFormat = {}): Meaning {
   const fields = format.template?.(raw.trim()) ?? format.template?.(line) ?? labelledFields(words);
   // Before ReplyIgnore, which must never hide a trip.
   if (fields) return toTrip(fields);
-  if (format.ignore?.(line)) return { kind: 'ignored' };
-  const count = countIn(words);
+  if (format.ignore?.(line, TRIGGERED)) return { kind: 'ignored' };
+  if (hasSignAsValue(line)) return UNKNOWN;
+  const count = countIn(line, words);
   if (count !== undefined) return { kind: 'count', count };
   const kind = saysNothing(line, words);
-  return kind ? { kind } : { kind: 'unclear', why: 'it is not a trip in any known format' };
+  return kind ? { kind } : UNKNOWN;
 }
 
 /** The lines of a reply to TRIGGERED, without END. */
@@ -80,8 +83,10 @@ export function readTrips(lines: readonly string[], format?: ReplyFormat): Readi
   let tripLines = 0;
   let timed = true;
   let problem: string | undefined;
-  for (const line of lines) {
-    const meaning = understand(line, format);
+  const meanings = lines.map((line) => [line, understand(line, format)] as const);
+  const listed = meanings.some(([, { kind }]) => kind === 'trip' || kind === 'count');
+  for (const [line, found] of meanings) {
+    const meaning = found.kind === 'title' && !listed ? ALONE : found;
     if (meaning.kind === 'trip') {
       tripLines++;
       timed &&= meaning.timed;
@@ -102,6 +107,14 @@ export function readTrips(lines: readonly string[], format?: ReplyFormat): Readi
   return { trips: [...trips.values()], timed, problem, unclear };
 }
 
+/** The line as ReplyAccept also sees it: with `{mask}` for the requested mask, however spelled. */
+export const withMaskNamed = (line: string, mask: string | undefined): string =>
+  mask ? respell(unprompted(line), mask).replaceAll(mask, '{mask}') : unprompted(line);
+
+/** Whether the line says that the device is not in this state, whatever else it says. */
+export const denies = (line: string, armed: boolean): boolean =>
+  answerTo(armed ? 'ARM' : 'DISARM', line) === 'no';
+
 /** The reply to an order. `mask` is the device's, which a reply to ARM or DISARM may repeat. */
 export function judge(
   command: string,
@@ -110,12 +123,21 @@ export function judge(
   mask?: string,
 ): Verdict {
   const unknown: string[] = [];
+  const [order, wanted] = [orderOf(command), command.split(' ')[1] ?? mask];
+  const accepted = (line: string) => {
+    // What was written with ARM in mind must not confirm DISARM.
+    const takes = (text: string) =>
+      accept?.(text, order) && !(accept(text) && leansAgainst(order, text));
+    return (
+      takes(unprompted(line)) ||
+      takes(withMaskNamed(line, wanted)) ||
+      ignore?.(unprompted(line), order)
+    );
+  };
   for (const line of lines.filter((text) => !isBlank(text))) {
-    const answer = isRefusal(line)
-      ? 'no'
-      : answerTo(orderOf(command), line, command.split(' ')[1] ?? mask);
+    const answer = isRefusal(line) ? 'no' : answerTo(order, line, wanted);
     if (answer === 'no') return { outcome: 'refused', against: [line], erred: isRefusal(line) };
-    if (!answer && !accept?.(unprompted(line)) && !ignore?.(unprompted(line))) unknown.push(line);
+    if (!answer && !accepted(line)) unknown.push(line);
   }
   return { outcome: unknown.length > 0 ? 'unconfirmed' : 'confirmed', against: unknown };
 }
@@ -129,7 +151,7 @@ export function mayBeGreeting(
   const last = lines.findLast((line) => !isBlank(line));
   if (last === undefined) return false;
   return command === TRIGGERED
-    ? ['unclear', 'ignored'].includes(understand(last, format).kind)
+    ? ['unclear', 'ignored', 'title'].includes(understand(last, format).kind)
     : judge(command, [last], { accept: format.accept }).outcome === 'unconfirmed';
 }
 

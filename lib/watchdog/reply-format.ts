@@ -11,7 +11,8 @@ export interface ReplyFormat {
 }
 
 export interface Pattern {
-  (line: string): boolean;
+  /** `command` is the one that the line answers, if any. */
+  (line: string, command?: string): boolean;
   readonly source: string;
 }
 
@@ -75,14 +76,12 @@ export function compileTemplate(template: string): ReplyFormat['template'] {
 }
 
 /** A regular expression, in any letter case. */
-function compilePattern(setting: string, text: string): Pattern | undefined {
-  const source = text.trim();
-  if (source === '') return undefined;
+function compileRegExp(source: string, refuse: () => Error): (line: string) => boolean {
   let pattern;
   try {
     pattern = new RegExp(source, 'i');
   } catch {
-    throw new Error(`${setting} "${text}" is not a regular expression`);
+    throw refuse();
   }
   // A backtracking pattern could otherwise hang the frontend on one line.
   const context = createContext({ pattern, line: '' });
@@ -102,18 +101,38 @@ function compilePattern(setting: string, text: string): Pattern | undefined {
   };
   // Each timed run costs a thread, and a device says the same things at every poll.
   const known = new Map<string, boolean>();
-  const remembered = (line: string): boolean => {
+  return (line: string): boolean => {
     if (known.size >= MOST_REMEMBERED) known.clear();
     if (!known.has(line)) known.set(line, matches(line));
     return known.get(line) === true;
   };
-  return Object.assign(remembered, { source });
+}
+
+/** As a plain regular expression, this could match nothing. */
+const FOR_COMMAND = /\b(ARM|DISARM|MASK|CLEAR|TRIGGERED): *(?=\^)/gi;
+
+/** An alternative such as `ARM:^Engaged$` matches only in the reply to that command. */
+function compileScoped(setting: string, text: string): Pattern | undefined {
+  const source = text.trim();
+  if (source === '') return undefined;
+  const only = (command: string) =>
+    compileRegExp(
+      source.replace(FOR_COMMAND, (_, name: string) =>
+        name.toUpperCase() === command ? '' : '(?!)',
+      ),
+      () => new Error(`${setting} "${text}" is not a regular expression`),
+    );
+  const anywhere = only('');
+  const names = [...source.matchAll(FOR_COMMAND)].map(([, name = '']) => name.toUpperCase());
+  const scoped = new Map([...new Set(names)].map((name) => [name, only(name)]));
+  const matches = (line: string, command = '') => (scoped.get(command) ?? anywhere)(line);
+  return Object.assign(matches, { source });
 }
 
 /** For lines that carry no trip. */
 export function compileIgnore(source: string): Pattern | undefined {
-  const ignore = compilePattern('ReplyIgnore', source);
-  if (ignore?.('0123456789')) {
+  const ignore = compileScoped('ReplyIgnore', source);
+  if (ignore?.('0123456789', 'TRIGGERED')) {
     throw new Error(`ReplyIgnore "${source}" would hide any line, and with it trips`);
   }
   return ignore;
@@ -121,4 +140,4 @@ export function compileIgnore(source: string): Pattern | undefined {
 
 /** For lines that confirm an order. */
 export const compileAccept = (source: string): Pattern | undefined =>
-  compilePattern('ReplyAccept', source);
+  compileScoped('ReplyAccept', source);

@@ -2,7 +2,7 @@
 //
 // A round is the orders that are owed, then TRIGGERED, then whatever needs the trips read first:
 // an order that is repeated, and last CLEAR.
-import { TRIGGERED, judge, type Reading, type Verdict } from './protocol.js';
+import { TRIGGERED, denies, judge, type Reading, type Verdict } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
 
 const REPEAT_UNCONFIRMED_MS = 2000;
@@ -44,6 +44,10 @@ export interface Dialogue {
   readonly unpolled: readonly string[];
   /** The trips that the device holds have outlasted an ARM or DISARM. */
   readonly spared?: boolean;
+  /** It has said something unknown, which may have been a reboot, and was not asked again since. */
+  readonly doubt?: boolean;
+  /** It has said that it is not in the state that it confirmed. Its trips are read, then it is asked. */
+  readonly denial?: { readonly line: string; readonly polled: boolean } | undefined;
 }
 
 export const NEW_DIALOGUE: Dialogue = { round: [], unpolled: [] };
@@ -60,6 +64,13 @@ export const newRound = (state: Dialogue): Dialogue => ({
 const timeToReassert = ({ assertedAt }: Dialogue, { reassertMs }: Wish, now: number) =>
   reassertMs > 0 && now - (assertedAt ?? now) >= reassertMs;
 
+/** A firmware's ARM might clear its latches, which a mere doubt must not cause. */
+const mayArmAgain = ({ reading, spared }: Dialogue) =>
+  reading !== undefined && !reading.problem && (reading.trips.length === 0 || Boolean(spared));
+
+/** Whether MASK and ARM are about to be sent again, and what they confirmed does not count. */
+export const rechecking = (state: Dialogue): boolean => Boolean(state.doubt) && mayArmAgain(state);
+
 /** The orders that Settings call for. An unconfirmed MASK may well have worked, so ARM follows it. */
 function ordersFor({ masking }: Dialogue, { mask, armed }: Wish) {
   const maskMayHold = mask !== undefined && masking !== undefined && masking.outcome !== 'refused';
@@ -71,6 +82,7 @@ function ordersFor({ masking }: Dialogue, { mask, armed }: Wish) {
 
 function beforePoll(state: Dialogue, wish: Wish): string {
   const { mask, arm } = ordersFor(state, wish);
+  if (state.denial?.polled === false) return TRIGGERED;
   const owed = (command: string, last: Answer | undefined) =>
     last?.command !== command || last.outcome === 'refused';
   if (mask && state.round.length === 0 && owed(mask, state.masking)) return mask;
@@ -78,18 +90,16 @@ function beforePoll(state: Dialogue, wish: Wish): string {
   return TRIGGERED;
 }
 
-function afterPoll(state: Dialogue, wish: Wish, held: number, now: number): string | undefined {
+function afterPoll(state: Dialogue, wish: Wish, now: number): string | undefined {
   const { round, masking, arming } = state;
   const since = round.slice(round.indexOf(TRIGGERED));
   const { mask, arm } = ordersFor(state, wish);
   const inDoubt = (last: Answer | undefined) =>
     last?.outcome === 'unconfirmed' && (last.opening || now - last.at >= REPEAT_UNCONFIRMED_MS);
-  if (mask && !since.some(isMask) && (inDoubt(masking) || timeToReassert(state, wish, now))) {
-    return mask;
-  }
-  // A firmware's ARM might clear its latches, which a mere doubt must not cause.
-  const again = state.reasserting || (inDoubt(arming) && (held === 0 || state.spared));
-  if (arm && !since.some(isArming) && again) return arm;
+  const due = inDoubt(masking) || rechecking(state) || timeToReassert(state, wish, now);
+  if (mask && !since.some(isMask) && due) return mask;
+  const again = state.reasserting || (inDoubt(arming) && mayArmAgain(state));
+  if (arm && !since.slice(since.findLastIndex(isMask) + 1).some(isArming) && again) return arm;
   if (!wish.clear) return undefined;
   return round.at(-1) === TRIGGERED ? 'CLEAR' : TRIGGERED;
 }
@@ -100,7 +110,7 @@ export function nextCommand(state: Dialogue, wish: Wish, now: number): string | 
   if (!reading) return beforePoll(state, wish);
   // On a reply that was not understood, more could erase a trip unseen.
   if (reading.problem || round.at(-1) === 'CLEAR') return undefined;
-  return afterPoll(state, wish, reading.trips.length, now);
+  return afterPoll(state, wish, now);
 }
 
 function withAnswer(state: Dialogue, answer: Answer): Dialogue {
@@ -113,6 +123,21 @@ function withAnswer(state: Dialogue, answer: Answer): Dialogue {
     : { ...state, arming: answer, armed: known(command === 'ARM', state.armed) };
 }
 
+/**
+ * Takes in lines that do not answer ARM or DISARM. They are read for the state whatever ReplyIgnore
+ * says. `unknown` if any of them was not recognised.
+ */
+export function afterHearing(
+  state: Dialogue,
+  lines: readonly string[],
+  unknown: boolean,
+): Dialogue {
+  const { armed, round, reading, unpolled, assertedAt, spared } = state;
+  const line = lines.find((text) => armed !== undefined && denies(text, armed));
+  if (line === undefined) return unknown ? { ...state, doubt: true } : state;
+  return { round, reading, unpolled, assertedAt, spared, denial: { line, polled: false } };
+}
+
 export function afterOrder(
   state: Dialogue,
   wish: Wish & { readonly format: ReplyFormat },
@@ -121,10 +146,16 @@ export function afterOrder(
   now: number,
 ): Dialogue {
   const sent = { ...state, round: [...state.round, command] };
-  if (command === 'CLEAR') return sent;
   const verdict = judge(command, lines, wish.format, wish.mask);
+  if (command === 'CLEAR') return afterHearing(sent, lines, verdict.outcome === 'unconfirmed');
   const opening = state.assertedAt === undefined;
   const reassert = isMask(command) && state.reading && timeToReassert(state, wish, now);
+  const last = isMask(command) ? state.masking : state.arming;
+  // Unknown words that do not come again were not the firmware's way to say yes.
+  const oneOff =
+    last?.outcome === 'unconfirmed' && !last.opening && verdict.outcome === 'confirmed';
+  const recheck = isMask(command) && rechecking(state);
+  const undone = isMask(command) && afterHearing(state, lines, false).armed !== state.armed;
   return {
     ...withAnswer(sent, {
       ...verdict,
@@ -137,11 +168,26 @@ export function afterOrder(
     unpolled: [...new Set([...state.unpolled, command.split(' ')[0] ?? ''])],
     ...((opening || reassert) && { assertedAt: now }),
     ...(reassert ? { reasserting: true } : isArming(command) && { reasserting: false }),
+    ...(oneOff && { doubt: true }),
+    ...(recheck && { doubt: false }),
+    ...((recheck || undone) && { armed: undefined, arming: undefined, reasserting: true }),
   };
 }
 
-export function afterReading(state: Dialogue, reading: Reading): Dialogue {
-  const polled = { ...state, reading, round: [...state.round, TRIGGERED] };
+export function afterReading(
+  state: Dialogue,
+  reading: Reading,
+  lines: readonly string[] = [],
+): Dialogue {
+  // A denial stands until the device has been asked again, and a poll no longer repeats it.
+  const asked = state.masking ? { ...state, denial: undefined } : state;
+  const { denial, ...heard } = afterHearing(asked, lines, reading.problem !== undefined);
+  const polled = {
+    ...heard,
+    reading,
+    round: [...state.round, TRIGGERED],
+    denial: denial && { ...denial, polled: true },
+  };
   if (reading.problem) return polled;
   const justArmed = state.unpolled.some(isArming) && !state.arming?.repeated;
   return {
@@ -153,10 +199,11 @@ export function afterReading(state: Dialogue, reading: Reading): Dialogue {
 
 /** Reads the latest answers again after a change of ReplyAccept or ReplyIgnore. */
 export function rejudged(state: Dialogue, format: ReplyFormat): Dialogue {
+  const mask = state.masking?.command.slice('MASK '.length);
   return [state.masking, state.arming].reduce(
     (next, last) =>
       last && last.outcome !== 'refused'
-        ? withAnswer(next, { ...last, ...judge(last.command, last.lines, format, next.mask) })
+        ? withAnswer(next, { ...last, ...judge(last.command, last.lines, format, mask) })
         : next,
     state,
   );

@@ -1,9 +1,15 @@
 // Carries out the device's rules. The instrument framework decides when: it opens, reads and retries.
 import { LineError, type InstrumentState } from '../index.js';
 import { Boxes, formatAddress } from './boxes.js';
-import { CHANNELS } from './channels.js';
+import { CHANNELS, type Trip } from './channels.js';
 import { Clearing } from './clearing.js';
-import { faultOfLink, faultOfOrder, faultsOfReading, plainFault } from './faults.js';
+import {
+  faultOfDenial,
+  faultOfLink,
+  faultsOfOrders,
+  faultsOfReading,
+  plainFault,
+} from './faults.js';
 import { DeviceLink } from './link.js';
 import { TRIGGERED, judge, orderOf, readTrips } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
@@ -11,6 +17,7 @@ import { Reporter } from './reporter.js';
 import * as rules from './rules.js';
 import { Requests, type Request, type WatchdogEquipment } from './settings.js';
 import type { DeviceView } from './status.js';
+import { Unasked } from './unasked.js';
 
 const MAINTAIN_AFTER_MS = 400;
 
@@ -29,6 +36,8 @@ export class Supervisor {
   readonly #reporter: Reporter;
   readonly #boxes: Boxes;
   readonly #clearing = new Clearing();
+  readonly #unasked = new Unasked();
+  #session: Session | undefined;
   #state: Partial<InstrumentState> = {};
   #maintainedAt = 0;
   /** When TRIGGERED was sent, while its reply is awaited. */
@@ -63,7 +72,8 @@ export class Supervisor {
     });
     // The signal closes the link.
     const link = await DeviceLink.open(address, timeout, signal);
-    return { link, closed: link.closed, signal, format, dialogue: rules.NEW_DIALOGUE };
+    const dialogue = rules.NEW_DIALOGUE;
+    return (this.#session = { link, closed: link.closed, signal, format, dialogue });
   }
 
   /** One round: every command that the rules call for now. True if a poll should follow at once. */
@@ -72,6 +82,7 @@ export class Supervisor {
     session.link.timeout = timeout;
     if (format !== session.format) session.dialogue = rules.rejudged(session.dialogue, format);
     session.format = format;
+    if (this.#hear(session) && session.dialogue.reading) this.#show(this.#viewOf(session));
     session.dialogue = rules.newRound(session.dialogue);
     for (
       let command;
@@ -79,6 +90,7 @@ export class Supervisor {
     ) {
       this.#reporter.waitingSince ??= performance.now();
       await (command === TRIGGERED ? this.#poll(session) : this.#order(session, command));
+      this.#hear(session);
       if (session.link.disturbed) {
         throw new Error('the device may have rebooted: it spoke out of turn or forgot trips');
       }
@@ -90,13 +102,20 @@ export class Supervisor {
     return session.dialogue.round.includes('CLEAR') && this.#clearing.effect !== undefined;
   }
 
+  /** The device has said something that cannot wait for the next poll. */
+  get restless(): boolean {
+    if (this.#state.phase !== 'live' || !this.#session) return false;
+    const { link, dialogue } = this.#session;
+    return link.hasNews || dialogue.denial !== undefined || rules.rechecking(dialogue);
+  }
+
   /** The framework's news, which also comes twice a second when there is none. */
   report({ phase, error }: InstrumentState): void {
     const before = this.#state;
     this.#state = { phase, error };
     if (phase !== 'live' && (phase !== before.phase || error !== before.error)) {
       if (phase !== 'stopped') this.#refresh();
-      if (error && error !== before.error) this.#salvage(error);
+      if (phase !== 'open') this.#salvage(error === before.error ? undefined : error);
       const idle = phase === 'disabled' || phase === 'stopped';
       this.#reporter.waitingSince = idle
         ? undefined
@@ -130,11 +149,25 @@ export class Supervisor {
     return request;
   }
 
+  /** Takes in what the device has said between replies. True if there was anything. */
+  #hear(session: Session): boolean {
+    const { link, format } = session;
+    const lines = link.takeHeard();
+    if (lines.length === 0) return false;
+    this.#unasked.noteTrips(lines, format, this.#reporter.trips.live);
+    const { unknown, greeted, messages } = this.#unasked.weigh(lines, format, performance.now());
+    link.disturbed ||= greeted;
+    session.dialogue = rules.afterHearing(session.dialogue, lines, unknown);
+    for (const text of messages) this.#reporter.attempt(() => this.#reporter.log('error', text));
+    return true;
+  }
+
   async #order(session: Session, command: string): Promise<void> {
     const { link, format, signal } = session;
     if (command === 'CLEAR') this.#announceClear();
     const lines = await link.command(command, format);
     signal.throwIfAborted();
+    this.#unasked.noteTrips(lines, format, this.#reporter.trips.live);
     if (link.disturbed) return;
     const wish = { ...this.#wish, format };
     session.dialogue = rules.afterOrder(session.dialogue, wish, command, lines, performance.now());
@@ -169,34 +202,45 @@ export class Supervisor {
       return !problem && reporter.trips.wouldRemove(trips);
     };
     const askedAt = (this.#askedAt = Date.now());
-    let reading = readTrips(await link.command(TRIGGERED, format, removes), format);
+    const lines = await link.command(TRIGGERED, format, removes);
+    let reading = readTrips(lines, format);
     signal.throwIfAborted();
     this.#askedAt = undefined;
     if (link.disturbed) reading = { ...reading, problem: 'out of step' };
     this.#refresh();
+    this.#recordAnnounced(reading.trips, askedAt);
     const vanished = reporter.record(reading, this.#clearing.effect, askedAt);
     const done = reading.problem ? undefined : this.#clearing.polled(reading.trips);
     if (done?.covers !== undefined) reporter.acknowledgeByClear(done.covers);
     if (done?.current) this.#resetClear();
     const loss = vanished ? rules.meaningOfLoss(session.dialogue) : 'harmless';
     link.disturbed ||= loss === 'reboot';
-    session.dialogue = rules.afterReading(session.dialogue, reading);
+    session.dialogue = rules.afterReading(session.dialogue, reading, lines);
     if (loss !== 'doubt') return;
     session.dialogue = rules.doubted(session.dialogue);
     this.#show({ phase: 'connected' });
   }
 
-  /** Half a reply removes nothing, but the trips in it are true. */
-  #salvage(error: Error): void {
-    if (!(error instanceof LineError)) return;
-    const reading = readTrips(error.lines.slice(0, 4 * CHANNELS), this.#request.format);
-    if (reading.trips.length === 0) return;
+  /** A trip that the device announced by itself counts, even if it does not list it when asked. */
+  #recordAnnounced(listed: readonly Trip[], askedAt: number): void {
+    const reading = this.#unasked.takeTrips(listed);
+    if (reading) this.#reporter.record(reading, this.#clearing.effect, askedAt);
+  }
+
+  /** The last words of a connection, such as half a reply, remove nothing, but their trips are true. */
+  #salvage(error: Error | undefined): void {
+    if (this.#session) this.#hear(this.#session);
+    const lines = error instanceof LineError ? error.lines.slice(0, 4 * CHANNELS) : [];
+    const reading = readTrips(lines, this.#request.format);
     const askedAt = this.#askedAt ?? Date.now();
+    this.#recordAnnounced(reading.trips, askedAt);
+    if (!error || reading.trips.length === 0) return;
     this.#reporter.record({ ...reading, problem: error.message }, this.#clearing.effect, askedAt);
   }
 
   #viewOf({ dialogue, format }: Session): DeviceView {
-    const { armed, mask, reading } = dialogue;
+    const { reading, denial } = dialogue;
+    const { armed, mask } = rules.rechecking(dialogue) ? rules.NEW_DIALOGUE : dialogue;
     const { problem } = this.#request;
     const clear = this.#clearing.setback;
     const setbacks = [
@@ -213,7 +257,8 @@ export class Supervisor {
         .map(({ command }) => orderOf(command)),
       faults: [
         ...(reading ? faultsOfReading(reading, format) : []),
-        ...setbacks.map((setback) => faultOfOrder(setback.command, setback, format)),
+        ...(denial ? [faultOfDenial(denial.line)] : []),
+        ...faultsOfOrders(setbacks, format, this.#request.mask),
         ...(problem ? [plainFault('settings', problem)] : []),
       ],
     };

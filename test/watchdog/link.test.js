@@ -21,6 +21,13 @@ test('a prompt that a command cuts in two is still a prompt', async () => {
   for (let i = 0; i < 3; i++) {
     expect(judge('ARM', await link.command('ARM')).outcome).toBe('confirmed');
   }
+  expect(link.takeHeard()).toEqual([]);
+});
+
+test("a firmware's own prompt is no news, but other text between replies is", async () => {
+  const link = await linkTo('box1> ', 'END\nbox1> ', 'END\nbox1> ', 'END\nhalted> ', 'END\n');
+  for (let i = 0; i < 4; i++) await link.command('ARM');
+  expect([link.disturbed, link.takeHeard()]).toEqual([false, ['halted>']]);
 });
 
 test('a greeting after an unknown reply does not take its place', async () => {

@@ -45,13 +45,14 @@ describe('a reply to TRIGGERED that is not understood', () => {
       await expect.poll(w.status).toContain(`ERROR: reply not understood: "${line}"`);
       expect([w.tripped(), w.readback().Blind]).toEqual([[9], true]);
     }
-    await expect.poll(() => w.advised('ReplyIgnore')).toHaveLength(lines.length);
+    const told = () => w.messages.filter(({ text }) => /No ReplyIgnore is suggested: /.test(text));
+    await expect.poll(told).toHaveLength(lines.length);
   });
 
   test('becomes understood with the settings that the log names', async () => {
     const w = await speaking({ TRIGGERED: ['<T|pin A2|ch 4|lvl 1|first 100>', `"Vcc" 4.98 V`] });
-    await expect.poll(() => w.advised('ReplyIgnore')).toHaveLength(2);
-    w.set({ ReplyFormat: w.advised('ReplyFormat')[0], ReplyIgnore: w.advised('ReplyIgnore')[1] });
+    await expect.poll(() => w.advised('ReplyIgnore')).toHaveLength(1);
+    w.set({ ReplyFormat: w.advised('ReplyFormat')[0], ReplyIgnore: w.advised('ReplyIgnore')[0] });
     await w.untilStatus('ARMED');
     expect(w.readback().TriggeredPins).toBe('CH4 PIN56');
   });
@@ -92,10 +93,21 @@ describe('an order', () => {
   test('in unknown words is accepted with the ReplyAccept that one message names', async () => {
     const w = await speaking({ ARM: ['Engaged (t=12345)'] }, { period: ONE_HOUR });
     await w.untilStatus('ERROR: ARM is unconfirmed: "Engaged (t=12345)"');
-    await expect.poll(() => w.advised('ReplyAccept')).toEqual(['^Engaged \\(t=\\d+\\)$']);
+    await expect.poll(() => w.advised('ReplyAccept')).toEqual(['ARM:^Engaged \\(t=\\d+\\)$']);
     w.set({ ReplyAccept: w.advised('ReplyAccept')[0] });
     await w.untilStatus('ARMED');
     expect(w.simulator.orders()).toEqual([FULL_MASK, 'ARM']);
+  });
+
+  test('and its fellow are mended by one value, which outlasts a new mask and confirms nothing else', async () => {
+    const says = { ARM: ['Go'], DISARM: ['Go'], MASK: ['Inputs hi=FFFFFFFF lo=FFFFFFFF'] };
+    const w = await speaking(says, { settings: { ReplyTimeoutMS: 500 } });
+    await expect.poll(() => w.advised('ReplyAccept').at(-1)).toBe('MASK:^Inputs {mask}$|ARM:^Go$');
+    says.MASK = ['Inputs hi=FFFFFFFF lo=00000004'];
+    w.set({ ReplyAccept: w.advised('ReplyAccept').at(-1), MaskLo: 4 });
+    await expect.poll(w.readback).toMatchObject({ Status: 'ARMED', AckMask: '0xFFFFFFFF00000004' });
+    w.set({ Armed: 0 });
+    await w.untilStatus('ERROR: DISARM is unconfirmed: "Go"');
   });
 
   test('is confirmed in spite of an unknown greeting inside the first reply', async () => {
@@ -126,7 +138,7 @@ describe('an unconfirmed CLEAR', () => {
     await expect.poll(() => w.alarm('trip').triggered).toBe(false);
     await w.polls();
     expect([w.odb.get(`${EQ}/Settings/Clear`), clears(w), w.status()]).toEqual([0, 1, 'ARMED']);
-    expect(w.advised('ReplyAccept')).toEqual(['^Wiped$']);
+    expect(w.advised('ReplyAccept')).toEqual(['CLEAR:^Wiped$']);
     expect(w.messages.filter(({ text }) => text.includes('forgotten'))).toEqual([]);
   });
 

@@ -1,7 +1,5 @@
 import { expect, test } from 'vitest';
-import { acceptFor, ignoreFor, templateFor } from '../../dist/watchdog/advice.js';
-import { judge, readTrips } from '../../dist/watchdog/protocol.js';
-import { compileAccept, compileIgnore } from '../../dist/watchdog/reply-format.js';
+import { readTrips } from '../../dist/watchdog/protocol.js';
 import * as rules from '../../dist/watchdog/rules.js';
 import { Trips } from '../../dist/watchdog/trips.js';
 
@@ -17,7 +15,7 @@ function connection() {
       const lines = replies[command.split(' ')[0]] ?? [];
       state =
         command === 'TRIGGERED'
-          ? rules.afterReading(state, readTrips(lines))
+          ? rules.afterReading(state, readTrips(lines), lines)
           : rules.afterOrder(state, wish, command, lines, now);
     }
     return state.round.map((command) => command.split(' ')[0]).join(' ');
@@ -58,6 +56,25 @@ test('it is repeated over trips that have outlasted it once', () => {
   ]);
 });
 
+test('unknown text is followed by MASK and ARM, after a poll and not over trips that they might clear', () => {
+  const round = connection();
+  const TRIGGERED = ['CH1 PIN2'];
+  round(0);
+  expect([round(1, { TRIGGERED: ['Booting'] }), round(2), round(3)]).toEqual([
+    'TRIGGERED',
+    'TRIGGERED MASK ARM',
+    'TRIGGERED',
+  ]);
+  round(4, { TRIGGERED: [...TRIGGERED, 'noise'] });
+  expect([round(5, { TRIGGERED }), round(6)]).toEqual(['TRIGGERED', 'TRIGGERED MASK ARM']);
+});
+
+test('a one-off unknown reply to ARM may have cost the mask', () => {
+  const round = connection();
+  round(0, { ARM: ['Booting'] });
+  expect([round(2000), round(2001)]).toEqual(['TRIGGERED ARM MASK ARM', 'TRIGGERED']);
+});
+
 test('reasserting reads the trips first', () => {
   const round = connection();
   const at = (now, replies) => round(now, replies, { reassertMs: 1000 });
@@ -94,25 +111,4 @@ test.each([
   const trips = new Trips([], undefined, []);
   for (const lines of replies) trips.update(readTrips(lines), undefined, 0);
   expect(trips.firstOut?.channel).toBe(channel);
-});
-
-test.each([
-  ['T,3,12,1000,2000', 'T,{ch},{pin},{first},{last}'],
-  ['> 3 A0 1000 2000 7', '{ch} {pin} {first} {last} {skip}'],
-  ['pin=D12 lvl=1.5 ch=3 first=1000', 'pin={pin} lvl={skip} ch={ch} first={first}'],
-  ['Channel 3 tripped', 'Channel {ch} tripped'],
-  ['uptime 5000', undefined],
-  ['BUSY', undefined],
-])('the template suggested for %j is %j', (line, template) =>
-  expect(templateFor(line)).toBe(template),
-);
-
-test('a suggested pattern covers its line and the earlier ones, and no other result', () => {
-  for (const line of ['RC=0', '0', `<a href="x">'é' \\ (.*)`, 'a\x07b', 'x'.repeat(300)]) {
-    const accept = compileAccept(acceptFor([line], { accept: compileAccept('^old$') }));
-    expect(judge('ARM', [line, 'old'], { accept }).outcome).toBe('confirmed');
-    const ignore = compileIgnore(ignoreFor([line], { ignore: compileIgnore('^old$') }));
-    expect(readTrips([line, 'old'], { ignore }).problem).toBeUndefined();
-    expect(['RC=1', '1', 'BUSY'].filter((other) => accept(other) || ignore(other))).toEqual([]);
-  }
 });

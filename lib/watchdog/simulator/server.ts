@@ -54,6 +54,11 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
     for (const socket of this.#sockets) socket.write(this.#greeting('greeting'));
   }
 
+  /** Prints a line that nobody asked for. */
+  say(line: string): void {
+    for (const socket of this.#sockets) socket.write(`${line}\r\n`);
+  }
+
   drop(): void {
     for (const socket of this.#sockets) socket.destroy();
   }

@@ -1,7 +1,18 @@
 // What one line says of ARM, DISARM, MASK or CLEAR. No I/O.
 import { phrase } from './phrase.js';
 import { CHANNELS, NO_TRIPS, TRIPS } from './reports.js';
-import { ACK, BARE_ACK, IS, LEAD, NOW, SUBJECT, TAG, wordsOf } from './words.js';
+import {
+  ACK,
+  BARE_ACK,
+  IS,
+  LEAD,
+  NOW,
+  SUBJECT,
+  TAG,
+  lacksValue,
+  unprompted,
+  wordsOf,
+} from './words.js';
 
 const TRUE = '(1|true|yes|on)';
 const FALSE = '(0|false|no|off)';
@@ -17,12 +28,13 @@ const arming = (result: string, value: string, synonyms: string) => `(
   | (arm|armed) (state|status)? is? ${value} | is armed ${value}
   | the? (watchdog|wd|monitoring) ${IS}? ${NOW}{0,2} ${synonyms})`;
 const ARMED = arming(
-  `(re? armed | rearmed) (all ${CHANNELS} | and? (ready|watching|monitoring started?))?`,
+  `(enabled | (re? armed | rearmed) (all ${CHANNELS} | at N ms
+    | and? (ready | monitoring started | (watching|monitoring) ((all 64?|64) ${CHANNELS})?))?)`,
   TRUE,
   '(enabled|on|active|activated|started)',
 );
 const DISARMED = arming(
-  `((disarmed|unarmed) ${TRUE}? | (not|no longer) armed)`,
+  `(disabled | (disarmed|unarmed) (${TRUE} | at N ms)? | (not|no longer) armed)`,
   FALSE,
   '(disabled|off|inactive|deactivated|stopped)',
 );
@@ -43,7 +55,7 @@ const CLEARED = `(${stated(`(${HELD}|${SOME}|${SUBJECT}|${TAG})`, 'cleared')}
 
 function confirming(command: string, doing: string, result: string) {
   const YES = `(${ACK}|yes)`;
-  return phrase(`${BARE_ACK} | yes | ${command}
+  return phrase(`${BARE_ACK} | yes
     | ${LEAD} (${YES} ${command} (,? ${ACK})? | (${command}|${doing}) ,? command? ${ACK}{1,2})
     | ${LEAD} ${YES}? (${command}|${doing})? ,? ${LEAD} ${result} (,? ${ACK})?`);
 }
@@ -76,7 +88,7 @@ export type Order = keyof typeof confirms;
 const unpadded = (digits: string) => digits.replace(/^0+(?=.)/, '');
 
 /** Rewrites the ways in which a sketch, which cannot print 64 bits at once, spells `mask`. */
-function respell(line: string, mask: string): string {
+export function respell(line: string, mask: string): string {
   const [high, low] = [mask.slice(2, 10), mask.slice(10)].map(
     (half) => `(?:0x)?0*${unpadded(half)}`,
   );
@@ -124,17 +136,26 @@ function contradicts(order: Order, line: string, words: readonly string[] | unde
   const [asked, opposite] =
     order === 'ARM' ? [SAYS_ARMED, SAYS_DISARMED] : [SAYS_DISARMED, SAYS_ARMED];
   if (opposite.test(loose) && !asked.test(loose)) return true;
-  return (
-    words !== undefined &&
-    confirms[order === 'ARM' ? 'DISARM' : 'ARM'](words) &&
-    !confirms[order](words)
-  );
+  const other = order === 'ARM' ? 'DISARM' : 'ARM';
+  if (unprompted(line).toUpperCase() === other) return true;
+  return words !== undefined && confirms[other](words) && !confirms[order](words);
+}
+
+const ON = /\b(?:(?:enabl|engag|activat|start)ed|active|on|(?:runn|guard|watch|monitor)ing)\b/i;
+const OFF = /\b(?:(?:disabl|disengag|deactivat|stopp|paus|halt)ed|inactive|off|idle|standby)\b/i;
+
+/** Whether a line that is neither yes nor no sounds like the answer to the opposite order. */
+export function leansAgainst(order: Order, line: string): boolean {
+  const off = OFF.test(line) || (ON.test(line) && /\b(?:not|no longer)\b/i.test(line));
+  return order === 'ARM' ? off : order === 'DISARM' && !off && ON.test(line);
 }
 
 /** `mask` is the one that the device should have. Undefined if the line is neither yes nor no. */
 export function answerTo(order: Order, raw: string, mask?: string): 'yes' | 'no' | undefined {
   const line = mask && order === 'MASK' ? respell(raw, mask) : raw;
-  const words = wordsOf(line)
+  // Only a plain echo: `ARM...` has not happened yet.
+  if (order !== 'MASK' && unprompted(line).toUpperCase() === order) return 'yes';
+  const words = (lacksValue(line) ? undefined : wordsOf(line))
     ?.filter((word) => word !== '#')
     .map((word) => (word === mask?.toLowerCase() ? SAME : word));
   if (words && (confirms[order](words) || (order === 'MASK' && acknowledgesMask(words)))) {

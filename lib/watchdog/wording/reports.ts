@@ -2,7 +2,7 @@
 //
 // Order matters as much as words do: "1 channel tripped" is a count, and "channel 1 tripped" is not.
 import { phrase } from './phrase.js';
-import { ACK, BARE_ACK, IS, LEAD, NOW, SUBJECT, isNumber } from './words.js';
+import { ACK, BARE_ACK, IS, LEAD, NOW, SUBJECT, isNumber, lacksValue } from './words.js';
 
 const TRIPPED = '(triggered|tripped|latched|fired)';
 export const TRIPS =
@@ -45,22 +45,37 @@ const CLOSING = `(,? (${ACK}|${ALL_WELL}))?`;
 const counts = phrase(`${OPENING} ${COUNT} (,? ${ACK})?`);
 // "None OK" would say that no channel is well.
 const deniesTrips = phrase(`${OPENING} (${NO_TRIPS} ${CLOSING} | ${ALL_WELL} ${NO_TRIPS}
-  | (${COUNTED}? (none|nothing|empty) | (${TRIPPED}|${TRIPS}) (no|false)) (, ${ACK})?)`);
+  | ((${COUNTED}|${TRIP})? (none|nothing|empty) | (${TRIPPED}|${TRIPS}) (no|false)) (, ${ACK})?)`);
 // "Watchdog triggered" and "channels tripped" are news, where "Triggered channels" is a title.
-const heads = phrase(`${BARE_ACK} | ${ACK} triggered | triggered ${ACK}
-  | ${ACK}? (currently? ${TRIPPED} ${CHANNELS} | ${A_LIST} | (ch|channel) pin (first ms? last ms?)? (count|hits)?)`);
+const heads = phrase(
+  `${ACK}? (currently? ${TRIPPED} ${CHANNELS} | ${A_LIST} | (ch|channel) pin (first ms? last ms?)? (count|hits)?)`,
+);
 const headsWithColon = phrase(`${ACK}? (${LIST} | ${CHANNELS}? ${TRIPPED})`);
-const echoes = phrase('triggered');
+const acknowledges = phrase(BARE_ACK);
+const repeats = phrase(`${ACK}? triggered | triggered ${ACK}`);
+const titles = phrase(`${SUBJECT}? (trip|trigger)? (status report? | report)`);
 
 /** The number of trips that the words state. */
-export function countIn(words: readonly string[]): number | undefined {
-  if (deniesTrips(words)) return 0;
+export function countIn(line: string, words: readonly string[]): number | undefined {
+  if (deniesTrips(words)) return lacksValue(line) ? undefined : 0;
   return counts(words) ? Number(words.find(isNumber)) : undefined;
 }
 
-/** Whether the line is an echo, an acknowledgement or a heading, which say nothing of trips. */
-export function saysNothing(line: string, words: readonly string[]): 'echo' | 'ok' | undefined {
+/**
+ * Whether the line is an echo, an acknowledgement or a heading, which say nothing of trips.
+ * A `title` is a heading only above trips or a count: alone, `*** TRIGGERED ***` is news.
+ */
+export function saysNothing(
+  line: string,
+  words: readonly string[],
+): 'echo' | 'ok' | 'title' | undefined {
+  if (line === 'TRIGGERED') return 'echo';
   if (line.includes('!') && words.some((word) => word.startsWith('tri'))) return undefined;
-  if (echoes(words)) return 'echo';
-  return heads(words) || (/:[^a-z]*$/i.test(line) && headsWithColon(words)) ? 'ok' : undefined;
+  if (acknowledges(words)) return lacksValue(line) ? undefined : 'ok';
+  if (heads(words)) return line.includes('..') ? 'title' : 'ok';
+  if (/^[{\w"].*:[ [\](){}]*$/.test(line) && headsWithColon(words)) return 'ok';
+  // The command just as it was sent, beside a plain acknowledgement.
+  if (repeats(words) && /^(?:\w+ TRIGGERED|TRIGGERED \w+)$/.test(line)) return 'ok';
+  const listed = line.includes(':') && headsWithColon(words);
+  return listed || repeats(words) || titles(words) ? 'title' : undefined;
 }

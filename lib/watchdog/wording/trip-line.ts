@@ -27,6 +27,8 @@ const joins = phrase(`(ms|millis)? ((is|was|has)? ${TRIPPED})? (on|and)?`);
 const closes = phrase(`(ms|millis)? ((is|was|has)? ${TRIPPED})?`);
 const countsHits = phrase('hit|hits|times|x');
 const follows = phrase('at');
+const dates = phrase(`((is|was|has)? ${TRIPPED})? at`);
+const isUnit = phrase('ms|millis');
 
 /** The field that these words, which stand before a number, end by naming. */
 export function fieldNamed(
@@ -53,6 +55,7 @@ export function labelledFields(line: readonly string[]): Fields | undefined {
       continue;
     }
     let field = fieldNamed(words, Object.keys(fields).length === 0 ? opens : joins);
+    if (!field && dates(words) && isUnit(tokens.slice(at + 1, at + 2))) field = 'first';
     if (!field && closes(words) && countsHits(tokens.slice(at + 1, at + 2))) {
       field = 'hits';
       at++;

@@ -5,6 +5,9 @@ const PROMPT = /^(?:[ \t]|(?:wd|watchdog|arduino|haicu|cmd)?(?:>|[$#](?![^ \t]))
 const TOKEN = /0x[0-9a-f]+|\d+|[a-z]+/g;
 // Signs that can negate, ask or compare are not punctuation: `!ARMED`, `OK?`, `COUNT>0`, `-1`, `.5`.
 const MEANINGFUL = /[^\w \t,;:=|/#"'()[\]{}.*!-]|(?<![a-z\d!])!|![^ \t!"')\]]|[-.]\d|^-[a-z]/;
+const SIGN_AS_VALUE = /(?:[:=][ "']*[-*._#/|]|[ \t][-*_#/|])[^a-z\d]*$|[[({] *[-*._#/|]+ *[\])}]/i;
+const NO_VALUE = /[:=][^a-z\d]*$|[[({] *[\])}]|"[ ]*"/i;
+const FRAMES = '-=*_#|';
 const PAUSE = /[,;:=|/()[\]{}.!]|\s-|-\s/;
 const QUANTITY = /^(?:\d.*|no|not|none|nothing|zero)$/;
 const COMPOUND = /\b(no|mask|trip|trigger|num)(trips?|triggers?|trig|set|count|hi|lo)\b/g;
@@ -18,13 +21,31 @@ export const isNumber = (word: string): boolean => /^\d/.test(word);
 export const isBlank = (line: string): boolean =>
   /^(?:[-=*_#]{3,}|[[\]{} ]*)$/.test(unprompted(line));
 
+/** Without the signs on both sides of `*** text ***`. */
+function unframed(line: string): string {
+  const bare = unprompted(line);
+  let [start, end] = [0, bare.length];
+  const sign = bare[0] ?? '';
+  if (!FRAMES.includes(sign) || !bare.endsWith(sign)) return bare;
+  while (start < end && bare[start] === sign) start++;
+  while (start < end && bare[end - 1] === sign) end--;
+  return bare.slice(start, end).trim();
+}
+
+/** A sign where a value would stand, which could mean anything: `Triggered: *`, `[-] Armed`. */
+export const hasSignAsValue = (line: string): boolean => SIGN_AS_VALUE.test(unframed(line));
+
+/** That, a label with nothing after it, or an empty box: `Armed:`, `[ ] Armed`. */
+export const lacksValue = (line: string): boolean =>
+  hasSignAsValue(line) || NO_VALUE.test(unframed(line));
+
 /**
  * The words and numbers in lower case, or undefined if anything else is more than punctuation.
  * Two marks are kept: `,` for a pause after a quantity ("No, triggered"), and `#` before a number
  * that is an item, not an amount ("Triggered: [0]").
  */
 export function wordsOf(line: string): string[] | undefined {
-  const bare = unprompted(line);
+  const bare = unframed(line);
   // Before folding the case, which turns some other letters into ASCII.
   if (/[^\t -~]/.test(bare)) return undefined;
   const text = bare
@@ -59,7 +80,8 @@ export const NOW = '(now|already|currently|successfully|still)';
 export const ACK = `((ok|success) true|ok|okay|ack|done|success|successful|accepted|acknowledged
   |complete|completed|executed)`;
 /** A line that acknowledges, and says nothing else. */
-export const BARE_ACK = `(${LEAD} | (${SUBJECT} ${TAG}? | ${TAG}) is ${NOW}?) ${ACK}{1,3}`;
+export const BARE_ACK = `(${LEAD} | (${SUBJECT} ${TAG}? | ${TAG}) is ${NOW}?)
+  (${ACK}{1,3} | ${ACK}? no (error|errors))`;
 
 const NAME = `(the? (watchdog|wd|interlock|arduino|haicu|mega|due){1,4})`;
 const MAKE = '(simulator|server|controller|firmware|console)';

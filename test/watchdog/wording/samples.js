@@ -11,6 +11,8 @@ export const TRIPS = lines(`
   Channel 3 on pin 12 triggered, first at 1000 ms, last at 2000 ms, 7 times.
   Triggered: ch #3 / pin #12 / first seen 1000 / last seen 2000 / hits 2
   - ch[3] pin[12] tFirst=1000 tLast=2000 n=1  ¦  wd> TRIP CH3 PIN12 FIRST_MS 1000 LAST_MS 2000
+  Channel 3 (pin 12) triggered at 1000 ms, last at 2000 ms
+  CH3 | PIN12 | first 1000 | last 2000 |
   <CH3,PIN12,FIRST=1000,LAST=2000>  ¦  CH3 -> PIN12 first 1000 last 2000 x3`);
 
 export const NONE = lines(`
@@ -26,12 +28,20 @@ export const NONE = lines(`
   Total triggered: 0  ¦  Triggered channels (0):  ¦  All clear  ¦  All channels OK  ¦  OK - no trips
   No trips, all clear!  ¦  > No faults detected  ¦  [INFO] No triggers since last clear
   Everything OK  ¦  Triggered: 0 pins  ¦  There have been no trips  ¦  NOTRIG  ¦  0 entries
+  Trigger: none  ¦  Trip = NONE  ¦  === No trips ===
   Trip list is empty  ¦  Status: OK, no trips  ¦  num_triggered=0  ¦  TRIGGERED_COUNT 0`);
 
 export const HEADINGS = lines(`
-  OK  ¦  ok.  ¦  +OK  ¦  ACK  ¦  DONE  ¦  Success!  ¦  OK TRIGGERED  ¦  TRIGGERED  ¦  > triggered
+  OK  ¦  ok.  ¦  +OK  ¦  ACK  ¦  DONE  ¦  Success!  ¦  OK TRIGGERED  ¦  TRIGGERED  ¦  > TRIGGERED
+  No errors  ¦  OK, no error  ¦  Triggered: []  ¦  {"triggered":[]}  ¦  TRIGGERED OK
   Triggered:  ¦  Triggered channels:  ¦  === Triggered Pins ===  ¦  List of triggered pins:  ¦  Trips:
   Channels triggered:  ¦  CH PIN FIRST LAST  ¦  Status: OK  ¦  {"ok":true}`);
+
+/** Headings above trips or a count, and otherwise perhaps news. */
+export const TITLES = lines(`
+  *** TRIGGERED ***  ¦  Triggered.  ¦  Triggered  ¦  triggered  ¦  [TRIGGERED]  ¦  <TRIGGERED>  ¦  TRIGGERED...
+  OK: triggered  ¦  OK: TRIGGERED  ¦  OK triggered  ¦  Triggered, OK  ¦  *** TRIPPED: ***  ¦  Triggered channels...
+  --- Status ---  ¦  Watchdog status:`);
 
 /** Alone in a reply to TRIGGERED, none may read as "no trip". */
 export const NOT_NONE = lines(`
@@ -50,12 +60,15 @@ export const NOT_NONE = lines(`
   COUNT=-0  ¦  COUNT=0.5  ¦  COUNT=.0  ¦  COUNT=0+  ¦  COUNT  ¦  COUNT=  ¦  Channel count: 0  ¦  no trips 3
   the  ¦  is now  ¦  the watchdog is now  ¦  watchdog  ¦  Status:  ¦  channels  ¦  all  ¦  ...  ¦  -  ¦  !
   O\u212A  ¦  ОК  ¦  NОNE  ¦  no tripſ  ¦  TRıGGERED  ¦  OK ✗  ¦  OK 故障  ¦  OK ３  ¦  OK\u0000  ¦  é  ¦  N/A
+  Triggered: *  ¦  Triggered: ...  ¦  Triggered: -  ¦  Triggered channels: *  ¦  Triggered: [*]  ¦  Triggered: #
+  All clear: -  ¦  All clear:  ¦  [ ] All clear  ¦  OK: -  ¦  OK:  ¦  No trips: [ ]  ¦  No, errors
+  CH3 PIN12 at 1000  ¦  CH3 PIN12 at 10 s  ¦  Trigger: 0  ¦  Trigger: no none
   OK ARM  ¦  ARMED  ¦  CLEARED  ¦  CLEAR  ¦  READY  ¦  BUSY> OK  ¦  CH3 PIN12 OK  ¦  CH3 PIN12 not triggered
   CH3 PIN12 FIRST=1000 us  ¦  CH3 PIN A16  ¦  Trips no OK  ¦  Triggered none OK  ¦  CH3 PIN12 LEVEL=1`);
 
 const ACKS = lines(`
   OK  ¦  ok.  ¦  Okay  ¦  ACK  ¦  DONE  ¦  Done!  ¦  SUCCESS  ¦  > OK  ¦  wd> ok  ¦  [OK]  ¦  <OK>  ¦  +OK  ¦  Yes
-  Command accepted  ¦  OK, done  ¦  {"status":"ok"}`);
+  No errors  ¦  Command accepted  ¦  OK, done  ¦  {"status":"ok"}`);
 
 export const YES = {
   ARM: [
@@ -65,6 +78,7 @@ export const YES = {
       armed: true  ¦  {"armed":true}  ¦  ARM=ON  ¦  STATE=ARMED  ¦  Watchdog armed.  ¦  WD_ARMED  ¦  Now armed
       The watchdog is now armed  ¦  System has been armed successfully  ¦  Already armed  ¦  *** ARMED ***
       The watchdog has now been armed  ¦  State set to ARMED  ¦  Armed, monitoring started
+      Enabled  ¦  Armed at 1234 ms  ¦  Armed, watching 64 channels  ¦  System armed...  ¦  - ARMED -
       Watchdog enabled  ¦  Monitoring started  ¦  Arming... done  ¦  Arming watchdog... OK  ¦  [WD] Re-armed
       OK: system armed and ready  ¦  Status -> ARMED  ¦  All channels armed  ¦  ARMED mask=${MASK}`),
   ],
@@ -73,7 +87,7 @@ export const YES = {
     ...lines(`
       DISARM  ¦  OK DISARM  ¦  DISARMED  ¦  ARMED=0  ¦  armed: false  ¦  ARMED: NO  ¦  DISARMED=1  ¦  Unarmed
       The watchdog is now disarmed.  ¦  Not armed  ¦  Watchdog is no longer armed  ¦  Watchdog off
-      Disarming... done  ¦  Monitoring stopped`),
+      Disabled  ¦  Disarming... done  ¦  Monitoring stopped`),
   ],
   MASK: [
     ...ACKS,
@@ -98,9 +112,9 @@ export const REFUSED = {
   ARM: lines(`
     ERR  ¦  Error: door open  ¦  [ERROR] no  ¦  -ERR  ¦  ARMED=0  ¦  OK ARMED=0  ¦  armed: false  ¦  DISARMED
     NOT ARMED  ¦  Door open, not armed  ¦  The watchdog isn't armed  ¦  Could not be armed  ¦  OK DISARM
-    ARMED=0 (door open)  ¦  Still disarmed  ¦  Watchdog disabled  ¦  ARM=OFF`),
+    ARMED=0 (door open)  ¦  Still disarmed  ¦  Watchdog disabled  ¦  ARM=OFF  ¦  Disabled  ¦  DISARM`),
   DISARM: lines(
-    `ARMED  ¦  OK ARMED  ¦  ARMED=1  ¦  Still armed, key is in  ¦  Not disarmed  ¦  DISARMED=0`,
+    `ARMED  ¦  OK ARMED  ¦  ARMED=1  ¦  Still armed, key is in  ¦  Not disarmed  ¦  DISARMED=0  ¦  Enabled  ¦  ARM`,
   ),
   MASK: lines(`
     MASK 0xFFFFFFFFFFFFFFFF  ¦  OK MASK 0x00000ABC  ¦  0x00000ABCFFFFFFFF  ¦  MASK=0  ¦  Mask not set
@@ -120,23 +134,25 @@ export const UNCONFIRMED = {
       Cannot arm: door open  ¦  ARMED?  ¦  Is the watchdog armed  ¦  is armed  ¦  Arming...  ¦  Arm now  ¦  !ARMED
       OK to arm  ¦  Arm the watchdog  ¦  Was armed  ¦  Will be armed  ¦  ARMED != 1  ¦  ARMED=2  ¦  ARMED=-1
       ARMED 1 1  ¦  No channels armed  ¦  0 channels armed  ¦  None armed  ¦  armed not  ¦  ARMÉD  ¦  ÄRMED
+      Armed: -  ¦  Armed: [ ]  ¦  Armed:  ¦  ARMED=  ¦  [ ] Armed  ¦  [-] Armed  ¦  Armed: ...  ¦  Armed *  ¦  {"armed":""}
+      ARM...  ¦  *** ARM ***  ¦  ARM!  ¦  ARM:  ¦  Armed, watching 0 channels
       DISARMED -> ARMED  ¦  CLEARED  ¦  MASK SET  ¦  Interlock active  ¦  ARMED mask=0x1  ¦  DIS ARMED`),
   ],
   DISARM: [
     ...NEITHER,
-    ...lines(`Cannot disarm  ¦  DISARMED?  ¦  DISABLED  ¦  Was armed, now idle`),
+    ...lines(`Cannot disarm  ¦  DISARMED?  ¦  DISARM...  ¦  Disarmed: -  ¦  Was armed, now idle`),
   ],
   MASK: [
     ...NEITHER,
     ...lines(`
       BAD MASK  ¦  MASK  ¦  MASK=  ¦  Set mask  ¦  Mask set to  ¦  No mask set  ¦  MASK SET 3  ¦  MASK SET?  ¦  ARMED
-      Bad mask ${MASK}  ¦  MASK ~${MASK}  ¦  MASK != ${MASK}  ¦  MASK 0xFFFFFFFFABC`),
+      Mask set: -  ¦  Mask set:  ¦  Bad mask ${MASK}  ¦  MASK ~${MASK}  ¦  MASK != ${MASK}  ¦  MASK 0xFFFFFFFFABC`),
   ],
   CLEAR: [
     ...NEITHER,
     ...lines(`
       Cannot clear  ¦  CLEARED?  ¦  Clearing...  ¦  CLEARED 3  ¦  Nothing cleared  ¦  No trips cleared  ¦  RESET
-      Channel 3 cleared  ¦  Some trips cleared  ¦  Clear all trips  ¦  Mask cleared`),
+      CLEAR...  ¦  Cleared: -  ¦  Cleared: []  ¦  Channel 3 cleared  ¦  Some trips cleared  ¦  Clear all trips  ¦  Mask cleared`),
   ],
 };
 

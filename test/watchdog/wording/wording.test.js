@@ -39,6 +39,16 @@ describe('in reply to TRIGGERED', () => {
   test('acknowledgements and headings say nothing', () =>
     expectAll(HEADINGS, (line) => isAllClear(line) && !readTrips([line, TRIPS[0]]).problem));
 
+  test('a decorated echo is a heading above trips or a count, and alone is not understood', () =>
+    expectAll(
+      samples.TITLES,
+      (line) =>
+        !isAllClear(line) &&
+        !isAllClear('OK', line) &&
+        isAllClear(line, 'NONE') &&
+        !readTrips([line, TRIPS[0]]).problem,
+    ));
+
   test('anything else is not understood', () =>
     expectAll(NOT_NONE, (line) => /^reply not understood/.test(readTrips([line]).problem)));
 });

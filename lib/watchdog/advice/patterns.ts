@@ -1,0 +1,116 @@
+// The values that are suggested for ReplyIgnore and ReplyAccept. No I/O.
+//
+// A suggestion gets pasted without much thought, so a line that looks like bad news gets none. The
+// lists of words here only withhold advice; nothing is believed because it is missing from them.
+import { LONGEST_SAVED } from '../channels.js';
+import { TRIGGERED, orderOf, understand, withMaskNamed } from '../protocol.js';
+import { escapeRegExp, type ReplyFormat } from '../reply-format.js';
+import { answerTo, leansAgainst, type Order } from '../wording/orders.js';
+import { isGreeting, unprompted } from '../wording/words.js';
+
+export type Suggestion = { readonly value: string } | { readonly unsafe: string };
+
+// Only a measurement or a clock may vary. Any other number may be a result, a count or a bitmap.
+const AMOUNT = String.raw`(?!0+(?![\d.]))\d+(?:\.\d+)?(?![\dx])`;
+const GAUGE = String.raw`\b(?:up|uptime|time|t|millis|temp|temperature|vcc|ram|free|seq)[ =:(]+`;
+const UNIT = String.raw` ?(?:[mu]?s|secs?|seconds|min|h|m?v|ma|°?c|hz|bytes)(?![a-z\d])`;
+const READING = new RegExp(`((?<=${GAUGE})${AMOUNT}|(?<![\\w.])${AMOUNT}(?=${UNIT}))`, 'i');
+
+const TRIP = String.raw`(?:trip|trig|latch|alarm|alert|fault|fired|err|warn)[a-z]*`;
+const DENIED = new RegExp(
+  String.raw`\b(?:no|0|zero) ${TRIP}|\b${TRIP}[ =:]+(?:0x0+|00+|none|no|false)\b|\b${TRIP}(?:s|ed)[ =:]+0\b`,
+  'gi',
+);
+const TRIP_WORD = new RegExp(String.raw`\b${TRIP}|\bat \d`, 'i');
+const NAMES_CHANNEL = /(?<![a-z])(?:ch|chan|channel|pin|input)[ =:#]*[ad]?\d/i;
+const FAILURE =
+  /\?|n't\b|\b(?:err|fail|unknown|unrecog|invalid|illegal|unable|refus|reject|den[iy]|ignor|unchanged|busy|wait|pending|timeout|usage|syntax|(?:not?|cannot|never|nac?k|bad|false|locked|open|low|lost)\b)/i;
+const START_UP = /\b(?:(?:re)?boot|restart|starting|init|setup|brown|power|ready\b)/i;
+
+/** Quotes and the like are spelled out, so that the value survives the log, a shell and odbedit. */
+const literal = (text: string) =>
+  escapeRegExp(text).replace(/[^ -~]|["'<`]/g, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return code.length > 2 ? `\\u${code.padStart(4, '0')}` : `\\x${code.padStart(2, '0')}`;
+  });
+
+const withoutReadings = (line: string) =>
+  line
+    .split(READING)
+    .filter((_, i) => i % 2 === 0)
+    .join(' ');
+
+function patternFor(line: string): string {
+  const wild = (amount: string) => amount.replace(/\d+/g, '\\d+').replace('.', '\\.');
+  const parts = line.split(READING).map((part, i) => (i % 2 ? wild(part) : literal(part)));
+  return `^${parts.join('').replaceAll('\\{mask\\}', '{mask}')}$`;
+}
+
+function joined(present: string | undefined, added: readonly string[]): Suggestion {
+  const value = [...new Set([...(present ? [present] : []), ...added])].join('|');
+  // Cut short, it would match more.
+  return value.length > LONGEST_SAVED
+    ? { unsafe: `it would be over ${LONGEST_SAVED} characters, which a saved ODB cuts off` }
+    : { value };
+}
+
+function whyNotIgnore(line: string): string | undefined {
+  // The state is read from an ignored line too.
+  const states = (['ARM', 'DISARM'] as const).some((order) => answerTo(order, line) === 'yes');
+  if (states && /armed/i.test(line)) return undefined;
+  if (understand(line).kind === 'count') {
+    return 'a count that disagrees shows that trips are missed';
+  }
+  const rest = line.replace(DENIED, '');
+  if (TRIP_WORD.test(rest) || NAMES_CHANNEL.test(line)) return 'the line may report a trip';
+  if (isGreeting(line) || START_UP.test(line)) return 'it would hide a reboot';
+  if (FAILURE.test(rest)) return 'the line may report a failure';
+  const numbers = withoutReadings(rest).replace(/\b64 (?:channels|inputs)/gi, '');
+  const set = /[1-9]|0x0*[a-f]|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b/i.test(
+    numbers,
+  );
+  return set ? 'its number may stand for tripped channels' : undefined;
+}
+
+/** The ReplyIgnore that passes over this line as well. It answered TRIGGERED, or came `unasked`. */
+export function ignoreFor(raw: string, { ignore }: ReplyFormat, unasked = false): Suggestion {
+  const line = unprompted(raw);
+  const unsafe = line.length > LONGEST_SAVED ? undefined : whyNotIgnore(line);
+  if (unsafe) return { unsafe };
+  // The 0 that means "no trips" may mean "failed" in reply to ARM.
+  const isCode = !unasked && /\d|^[^a-z]*$/i.test(withoutReadings(line));
+  return joined(ignore?.source, [`${isCode ? `${TRIGGERED}:` : ''}${patternFor(line)}`]);
+}
+
+function whyNotAccept(order: Order, line: string): string | undefined {
+  if (NAMES_CHANNEL.test(line)) return 'the line may report a trip';
+  if (isGreeting(line) || /boot|restart/i.test(line)) return 'it would hide a reboot';
+  if (leansAgainst(order, line)) return 'the line sounds like the opposite';
+  const negative = FAILURE.test(line.replace(DENIED, '')) || /\b0 (?:channels|inputs)/i.test(line);
+  // "Not watching" is an ordinary yes to DISARM.
+  if (negative && !(order === 'DISARM' && /^\W*(?:not|no longer) \w+ing\W*$/i.test(line))) {
+    return 'the line sounds like a no';
+  }
+  const bits = order === 'MASK' ? /0x|\b[0-9a-f]{8,}\b/i : /\b(?:0x)?[0-9a-f]{16}\b/i;
+  return bits.test(withoutReadings(line))
+    ? 'the line shows a mask other than the one sent'
+    : undefined;
+}
+
+/** The ReplyAccept that takes these lines for a yes as well, each to its own order only. */
+export function acceptFor(
+  answers: readonly { readonly command: string; readonly against: readonly string[] }[],
+  { accept }: ReplyFormat,
+  mask?: string,
+): Suggestion {
+  const added: string[] = [];
+  for (const { command, against } of answers) {
+    for (const raw of against.slice(0, LONGEST_SAVED)) {
+      const line = withMaskNamed(raw, command.split(' ')[1] ?? mask);
+      const unsafe = whyNotAccept(orderOf(command), line);
+      if (unsafe) return { unsafe };
+      added.push(`${orderOf(command)}:${patternFor(line)}`);
+    }
+  }
+  return joined(accept?.source, added);
+}
