@@ -1,10 +1,11 @@
 // When the trip, link and guard alarms stand.
 import { WatchdogAlarm } from './alarms.js';
+import { Lapses, PATIENCE_MS } from './lapses.js';
 import { statusOf, tripAlarmText, type DeviceView } from './status.js';
 import type { Request, WatchdogEquipment } from './settings.js';
 import type { Trips } from './trips.js';
 
-export const PATIENCE_MS = 5000;
+const RECOVERY_MS = 2000;
 /** A load writes an alarm's keys one by one, and for a moment can look like a reset. */
 const RESET_HOLDS_MS = 200;
 
@@ -20,7 +21,10 @@ export class Annunciator {
   readonly #link: WatchdogAlarm;
   readonly #guard: WatchdogAlarm;
   #resetSeenAt: number | undefined;
-  #unguardedSince: number | undefined;
+  #lapses = new Lapses();
+  #linkDownAt = -Infinity;
+  /** The present occasion of the guard alarm. */
+  #unguarded: { cause: string; time: string } | undefined;
   #cleared = false;
   /** The trips for which the alarm has been able to name the first-out. */
   #ordered = '';
@@ -86,25 +90,40 @@ export class Annunciator {
     const why = statusOf(view).replace(/^ERROR: /, '');
     const linkDown = overdue(waitingSince);
     // An Armed that cannot be read may be asking for it.
-    const unguarded = request.armed !== false && !isGuarded(view, request);
-    this.#unguardedSince = unguarded ? (this.#unguardedSince ?? now) : undefined;
+    const wanted = request.armed !== false;
+    const fault = view.faults?.[0]?.kind;
+    if (!wanted) this.#lapses = new Lapses();
+    this.#lapses.see(wanted && !isGuarded(view, request), fault && why, now);
 
     // Until 5 s have passed or the device has answered, an alarm from before this start stays.
     if (linkDown) {
       const message = `${this.#box} link down: ${why}`;
       this.#link.raise({ time: wallClock(waitingSince ?? now), message }, request.alarmClass);
+      this.#linkDownAt = now;
     }
-    if (!linkDown && overdue(this.#unguardedSince)) {
-      const occasion = {
-        time: wallClock(this.#unguardedSince ?? now),
-        message: `${this.#box} not guarding: ${why}`,
-        revision: view.faults?.[0]?.kind ?? view.phase,
-      };
-      // A link that fails a moment after the guard was lost gets the one alarm.
-      if (view.sighted || waitingSince === undefined || this.#guard.stands) {
-        this.#guard.raise(occasion, request.alarmClass);
-      }
-    } else if (linkDown || !unguarded || !request.alarmClass) this.#guard.end();
     if (waitingSince === undefined || !request.alarmClass) this.#link.end();
+
+    const { since, repeated } = this.#lapses;
+    if (linkDown || !request.alarmClass || (since === undefined && !repeated)) {
+      this.#unguarded = undefined;
+      return this.#guard.end();
+    }
+    // A link that fails a moment after the guard was lost gets the one alarm.
+    const answering = view.sighted || waitingSince === undefined || this.#guard.stands;
+    // After an outage, the device needs a moment to confirm its orders.
+    const recovering = !fault && now - this.#linkDownAt < RECOVERY_MS;
+    if (overdue(since) && answering && !recovering) {
+      this.#raiseGuard(fault ?? view.phase, why, request);
+    } else if (repeated) this.#raiseGuard('repeated', `lost again and again: ${repeated}`, request);
+  }
+
+  /** A reset silences one cause. Another, or the same after an outage, is a new occasion. */
+  #raiseGuard(cause: string, why: string, { alarmClass }: Request): void {
+    const last = this.#unguarded;
+    const same = last && (last.cause === cause || !this.#guard.wasReset(last.time));
+    const time = same ? last.time : wallClock(performance.now());
+    this.#unguarded = { cause, time };
+    const message = `${this.#box} not guarding: ${why}`;
+    this.#guard.raise({ time, message, revision: cause }, alarmClass);
   }
 }

@@ -1,18 +1,20 @@
 // Everything that operators see: Variables, Readback, the status line, messages, alarms, the journal.
 import { isDeepStrictEqual } from 'node:util';
 import type { Values } from '../index.js';
-import { Annunciator, PATIENCE_MS, isGuarded } from './annunciator.js';
+import { Annunciator, isGuarded } from './annunciator.js';
 import {
   fromArrays,
   inTimeOrder,
   label,
   listTrips,
   parseLabels,
+  savedLabels,
   toArrays,
   type Trip,
 } from './channels.js';
 import { FaultFilter, plainFault } from './faults.js';
 import { Journal } from './journal/index.js';
+import { PATIENCE_MS } from './lapses.js';
 import type { Reading } from './protocol.js';
 import type { READBACK, Request, VARIABLES, WatchdogEquipment } from './settings.js';
 import { stateName, statusLine, statusOf, withName, type DeviceView } from './status.js';
@@ -31,6 +33,8 @@ export class Reporter {
   waitingSince: number | undefined;
   #latest: DeviceView = { phase: 'connecting' };
   #lastPoll: number;
+  /** The address from which the trips were last read. */
+  #readFrom = '';
   #loggedState = '';
   #lastFailure = '';
   readonly #faults = new FaultFilter();
@@ -78,13 +82,13 @@ export class Reporter {
       afresh: !reading.problem && clear === 'certain',
       names: this.request.names,
     });
+    const loss =
+      this.#readFrom && this.address && this.#readFrom !== this.address
+        ? `the address has changed, and the device at ${this.#readFrom} may still hold`
+        : 'the device has forgotten trips without a Clear from here; did it reboot? They were';
+    if (!reading.problem && this.address) this.#readFrom = this.address;
     this.attempt(() => {
-      if (vanished.length > 0) {
-        this.log(
-          'error',
-          `the device has forgotten trips without a Clear from here; did it reboot? They were: ${this.describe(vanished)}`,
-        );
-      }
+      if (vanished.length > 0) this.log('error', `${loss}: ${this.describe(vanished)}`);
       for (const line of told) this.log('error', line);
     });
     return vanished.length > 0;
@@ -176,7 +180,7 @@ export class Reporter {
         LastPoll: this.#lastPoll,
         AckState: stateName(view.armed),
         AckMask: view.mask ?? '',
-        Unacknowledged: unacknowledged.map(label).join('; '),
+        Unacknowledged: savedLabels(unacknowledged),
         LastTrip: this.#alarms.lastTrip,
         Unconfirmed: view.unconfirmed?.join(' ') ?? '',
         Guarded: isGuarded(view, this.request),

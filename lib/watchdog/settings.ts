@@ -43,12 +43,12 @@ export const READBACK = {
   LastPoll: key.uint32(0),
   AckState: key.string(''),
   AckMask: key.string(''),
-  Unacknowledged: key.string('', { size: 1024 }),
+  Unacknowledged: key.string('', { size: 256 }),
   LastTrip: key.string(''),
   Unconfirmed: key.string(''),
   Guarded: key.bool(false),
   Blind: key.bool(true),
-  Address: key.string('', { size: 272 }),
+  Address: key.string('', { size: 256 }),
 };
 
 export type WatchdogEquipment = Equipment<typeof SETTINGS, typeof VARIABLES, typeof READBACK>;

@@ -130,6 +130,24 @@ describeReal('a trip', () => {
 });
 
 describeReal('a loaded ODB', () => {
+  test('gives back all 64 unacknowledged trips, in their order', async () => {
+    const w = await onShift();
+    const channels = [...Array(64).keys()].reverse();
+    channels.forEach((channel, time) => w.device.trip(channel, { time }));
+    await w.untilTripped(channels.toReversed());
+    w.simulator.reboot();
+    const line =
+      'unacknowledged trip on CH63, CH62, CH61, CH60, CH59, CH58, CH57, CH56 and 56 more; ARMED';
+    await w.untilLine(line, 'red');
+    await w.fe.stop();
+    await w.experiment.odbedit('save all.odb');
+    await w.experiment.odbedit('load all.odb');
+    w.start();
+    await w.untilStatus('ARMED');
+    await w.untilLine(line, 'red');
+    expect(w.readback('Unacknowledged')).toBe(`CH${channels.join('; ')}`);
+  });
+
   test('from quiet times does not drop a trip alarm, even one just like the last', async () => {
     const w = await onShift();
     await w.trip(9);
@@ -195,6 +213,48 @@ describeReal('a device that is not guarding', () => {
     await w.simulator.setFault('err-arm', false);
     await w.untilAlarm('guard', false);
     expect(w.readback('Guarded')).toBe(true);
+  });
+
+  test('raises the alarm again after a reset, for another cause or after an outage', async () => {
+    const w = await onShift();
+    w.odb.set(`${EQ}/Common/Enabled`, false);
+    await w.untilAlarm('guard');
+    w.midas.alarms.reset('ARDUINO_WD guard');
+    await w.simulator.setFault('err-arm');
+    w.odb.set(`${EQ}/Common/Enabled`, true);
+    await w.untilAlarm('guard');
+    w.midas.alarms.reset('ARDUINO_WD guard');
+    await w.settle();
+    expect(w.stands('guard')).toBe(false);
+    await w.simulator.setFault('refuse');
+    await w.untilAlarm('link');
+    await w.simulator.setFault('refuse', false);
+    await w.untilAlarm('link', false);
+    await w.untilAlarm('guard');
+    expect(w.alarm('guard').message).toContain('refused ARM');
+  });
+
+  test('because it keeps rebooting raises an alarm, which stands between the reboots', async () => {
+    const w = await onShift();
+    for (let reboots = 0; reboots < 5; reboots++) {
+      w.simulator.reboot();
+      await expect.poll(() => w.device.armed).toBe(true);
+      await w.polls();
+    }
+    await w.untilAlarm('guard');
+    await w.settle();
+    expect([w.status(), w.stands('guard')]).toEqual(['ARMED', true]);
+    expect(w.alarm('guard').message).toContain('again and again');
+  });
+
+  test('gets no guard alarm while it is asked again after a link alarm', async () => {
+    const w = await onShift();
+    await w.simulator.setFault('vague');
+    await w.untilAlarm('link');
+    await w.simulator.setFault('vague', false);
+    await w.untilStatus('ARMED');
+    await w.untilAlarm('link', false);
+    expect([w.alarm('guard'), w.simulator.orders().length]).toEqual([undefined, 4]);
   });
 
   test('because Enabled is off raises an alarm, while Armed is set', async () => {
