@@ -1,27 +1,36 @@
 // What several copies of the frontend owe one another. Each publishes the address it holds.
 import { lookup } from 'node:dns/promises';
+import { SocketAddress, isIPv6 } from 'node:net';
 import type { Midas } from '../index.js';
 import { valuesAt } from './alarms.js';
 import type { Address } from './link.js';
 
 const FAMILY = /^ARDUINO_WD\d*$/i;
 const PROGRAM = 'fearduino_wd';
-const LOOPBACK = /^(?:127\.|::1$)/;
+const LOOPBACK = /^127\./;
+const THIS_MACHINE = ['0.0.0.0', '::', '::1'];
 
 export const formatAddress = ({ host, port }: Address): string => `${host}:${port}`;
 
+/** One spelling for each address. The resolver hands a numeric one back as it was typed. */
+function canonical(address: string): string {
+  const short = isIPv6(address) ? new SocketAddress({ address, family: 'ipv6' }).address : address;
+  const plain = short.replace(/^::ffff:(?=.*\.)/, '');
+  return THIS_MACHINE.includes(plain) ? '127.0.0.1' : plain;
+}
+
+const bareName = (host: string) => host.toLowerCase().replace(/\.$/, '');
+
 async function resolved(host: string): Promise<string[]> {
   const found = await lookup(host, { all: true }).catch(() => []);
-  return found.map(({ address }) =>
-    address.replace(/^::ffff:/i, '').replace(/^0\.0\.0\.0$/, '127.0.0.1'),
-  );
+  return found.map(({ address }) => canonical(address));
 }
 
 /** `theirs` is `host:port`. A loopback address means one box only on one machine. */
 async function isSameBox(ours: Address, theirs: string, sameMachine: boolean): Promise<boolean> {
   const [, host, port] = /^(.+):(\d+)$/.exec(theirs) ?? [];
   if (!host || Number(port) !== ours.port) return false;
-  const sameName = host.toLowerCase() === ours.host.toLowerCase();
+  const sameName = bareName(host) === bareName(ours.host);
   if (sameName && sameMachine) return true;
   const [mine, others] = await Promise.all([resolved(ours.host), resolved(host)]);
   if (!sameMachine && mine.some((address) => LOOPBACK.test(address))) return false;
@@ -47,7 +56,8 @@ export class Boxes {
     }
     if (!rival) return;
     hold(undefined);
-    throw new Error(`${formatAddress(address)} is in use by ${rival}, so nothing is sent to it`);
+    const user = this.#runs(rival) ? rival : `${rival}, which has stopped with Armed set`;
+    throw new Error(`${formatAddress(address)} is in use by ${user}, so nothing is sent to it`);
   }
 
   /**
@@ -76,6 +86,18 @@ export class Boxes {
     }
   }
 
+  #runs(other: string): boolean {
+    return this.equipment.midas.clients.exists(other.replace(/^ARDUINO_WD/i, PROGRAM));
+  }
+
+  /** The copy to which we gave way may only be restarting, and we must not disarm its box. */
+  #wouldDisarm(other: string): boolean {
+    const { midas, name } = this.equipment;
+    const paths = [other, name].map((box) => `/Equipment/${box}/Settings/Armed`);
+    const [theirs, ours] = valuesAt(midas, paths);
+    return other === this.#holder && Boolean(Number(theirs)) && !Number(ours);
+  }
+
   async #userOf(address: Address): Promise<string | undefined> {
     const { midas, name } = this.equipment;
     const others = midas.odb
@@ -87,7 +109,7 @@ export class Boxes {
         ...keys.map((key) => `/Equipment/${other}/${key}`),
         `/Equipment/${name}/Common/Frontend host`,
       ]);
-      if (!midas.clients.exists(other.replace(/^ARDUINO_WD/i, PROGRAM))) continue;
+      if (!this.#runs(other) && !this.#wouldDisarm(other)) continue;
       const wanted = `${String(host).trim()}:${String(port).trim()}`;
       // Older frontends publish no claim, and a loaded ODB wipes one for a moment.
       const trusted = typeof held === 'string' && (held !== '' || other !== this.#holder);

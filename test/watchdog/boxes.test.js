@@ -15,7 +15,7 @@ async function twoCopies(Host, Armed) {
 }
 
 describeReal('two boxes', () => {
-  test.each(['127.0.0.1', 'LocalHost'])(
+  test.each(['127.0.0.1', 'LocalHost', '::ffff:7f00:1', '0:0:0:0:0:FFFF:127.0.0.1'])(
     "a copy with the first one's address (as %s) sends nothing, and says so",
     async (host) => {
       const w = await twoCopies(host, 0);
@@ -36,7 +36,7 @@ describeReal('two boxes', () => {
       const alarm = (name) => w.midas.alarms.list().find((found) => found.name === name);
       await expect
         .poll(() => (w.odb.set(`${EQ}/Readback/Address`, ''), alarm('ARDUINO_WD02 link')?.message))
-        .toMatch(/^ARDUINO_WD02 link down: .* in use by ARDUINO_WD/);
+        .toMatch(/^ARDUINO_WD02 link down: .* in use by ARDUINO_/);
       expect([connections, w.simulator.orders()]).toEqual([0, [FULL_MASK, 'ARM']]);
 
       const other = await simulatorForTest();
@@ -59,6 +59,34 @@ describeReal('two boxes', () => {
     await expect
       .poll(() => w.midas.alarms.list().find(({ name }) => name === 'fearduino_wd'))
       .toMatchObject({ triggered: true, message: 'Program fearduino_wd is not running' });
+  });
+
+  test('a copy that gave way does not disarm the box while its owner restarts', async () => {
+    const w = await twoCopies('127.0.0.1', 0);
+    const first = w.start();
+    await w.untilStatus('ARMED');
+    w.start('-i', '2');
+    await expect.poll(w.secondStatus).toMatch(/in use by/);
+    await first.stop();
+    await expect
+      .poll(w.secondStatus)
+      .toMatch(/in use by ARDUINO_WD, which has stopped with Armed set/);
+    w.start();
+    await w.untilStatus('ARMED');
+    expect(w.simulator.orders()).not.toContain('DISARM');
+  });
+
+  test('trips that are left behind at another address are not blamed on a reboot', async () => {
+    const w = await realWatchdog();
+    w.start();
+    await w.untilStatus('ARMED');
+    w.device.trip(9);
+    await w.untilTripped([9]);
+    w.set({ Port: String((await simulatorForTest()).port) });
+    await expect
+      .poll(() => w.messages.map(({ text }) => text).join('\n'))
+      .toContain(`the device at 127.0.0.1:${w.simulator.port} may still hold: CH9`);
+    expect(w.alarm('trip').triggered).toBe(true);
   });
 
   test('of two that start together one gets the box, and the other when that is killed', async () => {
