@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <map>
+#include <mutex>
 
+#include "../core/parts.h"
 #include "../core/text.h"
 
 namespace {
@@ -10,7 +13,41 @@ namespace {
 // db_find_key() follows links without a limit and overflows the stack on a circle.
 constexpr int kMostLinks = 32;
 
-bool walk(std::string_view path, bool followLast, Key& key, int& links);
+constexpr size_t kMostDirectories = 20000;
+
+// The links that a lookup has followed.
+struct Trail {
+  int links = 0;
+  size_t targetBytes = 0;
+};
+
+// Through mserver: the directories that were found name by name, each with the bytes of the link
+// targets on its way.
+class Directories : Part {
+ public:
+  void note(std::string_view path, size_t targetBytes) {
+    std::lock_guard lock(mutex);
+    if (known.size() >= kMostDirectories) known.clear();
+    known[std::string(path)] = targetBytes;
+  }
+  std::optional<size_t> targetBytesTo(std::string_view path) {
+    if (path.empty()) return 0;
+    std::lock_guard lock(mutex);
+    const auto found = known.find(path);
+    return found == known.end() ? std::nullopt : std::optional(found->second);
+  }
+  void forget() override {
+    std::lock_guard lock(mutex);
+    known.clear();
+  }
+
+ private:
+  std::mutex mutex;
+  std::map<std::string, size_t, std::less<>> known;
+};
+auto& directories = immortal<Directories>();
+
+bool walk(std::string_view path, bool followLast, Key& key, Trail& trail);
 
 bool findLink(HNDLE directory, std::string_view path, Key& key) {
   char name[MAX_ODB_PATH];
@@ -35,12 +72,13 @@ bool isAscii(std::string_view text) {
   return std::all_of(text.begin(), text.end(), [](unsigned char byte) { return byte < 0x80; });
 }
 
-void follow(Key& key, int& links) {
+void follow(Key& key, Trail& trail) {
   if (key.info.type != TID_LINK) return;
   std::string target(key.bytes(), 0);
   check(readData(key, target.data()));
   target = target.c_str();
-  if (++links > kMostLinks) throw Failure{DB_INVALID_LINK, "the links form a circle"};
+  trail.targetBytes += target.size();
+  if (++trail.links > kMostLinks) throw Failure{DB_INVALID_LINK, "the links form a circle"};
   std::string_view path = target;
   int element = -1;
   size_t bracket = path.rfind('[');
@@ -48,30 +86,50 @@ void follow(Key& key, int& links) {
     element = std::atoi(&target[bracket + 1]);
     path = path.substr(0, bracket);
   }
-  if (path.empty() || !walk(path, true, key, links) ||
+  if (path.empty() || !walk(path, true, key, trail) ||
       (element >= 0 && (key.info.type == TID_KEY || element >= key.length()))) {
     throw Failure{DB_INVALID_LINK, "the link's target " + toUtf8(target, '/') + " does not exist"};
   }
   if (key.element < 0) key.element = element;
 }
 
-bool walk(std::string_view path, bool followLast, Key& key, int& links) {
-  if ((session.remote && isAscii(path)) || path.find_first_not_of('/') == path.npos) {
-    // A round trip for each name would cost too much.
-    if (!findLink(0, path, key)) return false;
-  } else {
-    key.handle = 0;
-    for (size_t start = 0; (start = path.find_first_not_of('/', start)) != path.npos;) {
-      if (key.handle) {
-        follow(key, links);
-        if (key.info.type != TID_KEY) return false;
-      }
-      std::string_view name = path.substr(start, path.find('/', start) - start);
-      if (!findName(key.handle, name, key)) return false;
-      start += name.size();
+// How much of the path is looked up in one call. A round trip for each name would cost too much.
+size_t firstLeap(std::string_view path) {
+  if (path.find_first_not_of('/') == path.npos) return path.size();
+  if (!session.remote || !isAscii(path)) return 0;
+  while (!path.empty() && !canTravelWhole(path)) {
+    const size_t slash = path.rfind('/');
+    path = path.substr(0, slash == path.npos ? 0 : slash);
+  }
+  return path.size();
+}
+
+bool walk(std::string_view path, bool followLast, Key& key, Trail& trail) {
+  const size_t bytesBefore = trail.targetBytes;
+  size_t done = firstLeap(path);
+  const auto noteDirectory = [&] {
+    if (!session.remote || key.info.type != TID_KEY) return;
+    directories.note(path.substr(0, done), trail.targetBytes - bytesBefore);
+  };
+  key.handle = 0;
+  if (done > 0 || path.empty()) {
+    const std::string_view leap = path.substr(0, done);
+    if (!findLink(0, leap, key)) return false;
+    if (session.remote) {
+      trail.targetBytes += directories.targetBytesTo(leap.substr(0, leap.rfind('/'))).value_or(0);
     }
   }
-  if (followLast) follow(key, links);
+  for (size_t start; (start = path.find_first_not_of('/', done)) != path.npos;) {
+    if (key.handle) {
+      follow(key, trail);
+      if (key.info.type != TID_KEY) return false;
+      noteDirectory();
+    }
+    done = std::min(path.find('/', start), path.size());
+    if (!findName(key.handle, path.substr(start, done - start), key)) return false;
+  }
+  if (followLast) follow(key, trail);
+  noteDirectory();
   return true;
 }
 
@@ -96,17 +154,24 @@ Key keyAt(HNDLE handle) {
 }
 
 bool findKey(std::string_view path, bool followLast, Key& key) {
-  int links = 0;
-  return walk(path, followLast, key, links);
+  Trail trail;
+  return walk(path, followLast, key, trail);
 }
+
+bool canTravelWhole(std::string_view path) {
+  const std::optional<size_t> added = directories.targetBytesTo(path.substr(0, path.rfind('/')));
+  return added && *added + path.size() < MAX_ODB_PATH;
+}
+
+void forgetDirectories() { directories.forget(); }
 
 bool findChild(const Key& directory, std::string_view name, Key& key) {
   return directory.info.type == TID_KEY && findName(directory.handle, name, key);
 }
 
 void followLink(Key& key) {
-  int links = 0;
-  follow(key, links);
+  Trail trail;
+  follow(key, trail);
 }
 
 Key requireKey(std::string_view path, bool followLast) {

@@ -1,6 +1,7 @@
 // Finding ODB keys and moving their bytes. Nothing here touches JavaScript.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -38,6 +39,11 @@ bool findKey(std::string_view path, bool followLast, Key& key);
 bool findChild(const Key& directory, std::string_view name, Key& key);
 void followLink(Key& key);
 Key requireKey(std::string_view path, bool followLast);
+// Whether mserver may be given this path in one piece. It puts a link's target before the rest of
+// a path in 256 bytes, and crashes or finds another key if they do not fit. So the way to the key's
+// directory must have been seen.
+bool canTravelWhole(std::string_view path);
+void forgetDirectories();
 
 namespace remote {
 std::vector<Key> childrenOf(const Key& directory);

@@ -136,7 +136,8 @@ struct Forgetting : Part {
 void rememberValue(std::string_view path, const Key& key) {
   const DWORD type = key.info.type;
   const bool plain = type == TID_STRING || key.info.item_size == rpc_tid_size(type);
-  if (!plain || key.element >= 0 || key.bytes() == 0 || key.bytes() > kLargestValue) {
+  if (!plain || key.element >= 0 || key.bytes() == 0 || key.bytes() > kLargestValue ||
+      !canTravelWhole(path)) {
     return void(memory.values.erase(std::string(path)));
   }
   makeRoom(1);
@@ -164,6 +165,7 @@ size_t Tree::recordBytes() const {
 }
 
 void rememberTree(std::string_view path, Tree tree) {
+  if (!canTravelWhole(path)) return;
   makeRoom(tree.nodes.size());
   memory.trees[std::string(path)] = std::move(tree);
 }
@@ -203,6 +205,9 @@ bool writeTree(std::string_view path, const std::string& record) {
   });
 }
 
-void forgetKeys() { memory = {}; }
+void forgetKeys() {
+  memory = {};
+  forgetDirectories();
+}
 
 }  // namespace remote

@@ -67,7 +67,11 @@ bool overwriteTree(std::string_view path, const Tree& tree, const std::vector<Wr
 // Gives each write its key, and the directory of the first with its number of keys.
 std::optional<Tree::Node> findAll(std::vector<Write>& writes) {
   std::vector<Call> calls;
-  for (const Write& write : writes) calls.push_back(askHandle(write.path));
+  if (!canTravelWhole(directoryOf(writes[0].path))) return std::nullopt;
+  for (const Write& write : writes) {
+    if (!canTravelWhole(write.path)) return std::nullopt;
+    calls.push_back(askHandle(write.path));
+  }
   calls.push_back(askHandle(directoryOf(writes[0].path)));
   std::vector<HNDLE> handles;
   for (const Reply& reply : exchange(calls)) handles.push_back(handleIn(reply));
