@@ -8,12 +8,10 @@
 #include <utility>
 
 #include "../core/binding.h"
+#include "maker.h"
 #include "remote_memory.h"
 
 namespace {
-
-// libmidas corrupts the ODB when it runs out of room halfway through creating a key.
-constexpr size_t kReserve = 4096;
 
 std::vector<Write>& parse(char* at, size_t size) {
   auto& writes = recycled<Write>();
@@ -48,25 +46,15 @@ class Cursor {
     return true;
   }
 
-  // db_create_key() asks the directory above the one that it adds to.
-  void requireOpenDirectory(std::string_view path) {
-    path = path.substr(0, path.rfind('/'));
-    if (std::exchange(open, path) == path) return;
-    Key nearest;
-    while (!findKey(path, true, nearest)) path = path.substr(0, path.rfind('/'));
-    if (!(nearest.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
-  }
-
  private:
-  std::optional<std::string_view> open;
   std::string_view directory;
   HNDLE next = 0;
 };
 
 // False if the key is not what JavaScript encoded the value for.
-bool locate(Write& write, Cursor& cursor) {
+bool locate(Write& write, Cursor& cursor, Maker& maker) {
   if (!cursor.find(write.path, write.type != TID_LINK, write.key)) {
-    if (write.creates()) cursor.requireOpenDirectory(write.path);
+    if (write.creates()) maker.announce(write.path);
     return write.creates();
   }
   if (!write.suitsKey()) return false;
@@ -77,69 +65,6 @@ bool locate(Write& write, Cursor& cursor) {
   }
   return true;
 }
-
-void requireRoom(const std::vector<Write>& writes) {
-  if (session.remote) return;
-  size_t keys = 0, data = 0, deepest = 0;
-  for (const Write& write : writes) {
-    if (write.type == TID_KEY || write.creates()) keys += align8(sizeof(KEY)) + sizeof(KEYLIST);
-    if (write.creates()) deepest = std::max(deepest, write.path.size() / 2);
-    size_t old = write.creates() || write.type == TID_KEY ? 0 : write.key.bytes();
-    if (write.newSize() > old) data += align8(write.newSize() - old);
-  }
-  if (deepest > 0) keys += deepest * (align8(sizeof(KEY)) + sizeof(KEYLIST)) + kReserve;
-  if (data > 0) data += kReserve;
-  INT freeKeys = 0, freeData = 0;
-  check(db_get_free_mem(session.db, &freeKeys, &freeData));
-  if (keys > static_cast<size_t>(freeKeys) || data > static_cast<size_t>(freeData)) {
-    throw Failure{DB_FULL, "", std::string(writes[0].path)};
-  }
-}
-
-// Makes one batch's keys, and remembers them in case it fails.
-class Maker {
- public:
-  std::vector<HNDLE> created;
-
-  Key create(std::string_view path, DWORD type) {
-    const size_t slash = path.rfind('/');
-    const std::string_view above = path.substr(0, slash);
-    const std::string name(path.substr(slash + 1));
-    if (directoryPath != above) {
-      Key found;
-      directory = findKey(above, true, found) ? found : create(above, TID_KEY);
-      directoryPath = above;
-    }
-    if (directory.info.type != TID_KEY) {
-      throw Failure{DB_TYPE_MISMATCH, std::string(above) + " is not a directory"};
-    }
-    const INT status = db_create_key(session.db, directory.handle, name.c_str(), type);
-    // A key can be there after a failure too, without its data.
-    Key key;
-    if (findChild(directory, name, key) && status != DB_KEY_EXIST && status != DB_TYPE_MISMATCH) {
-      created.push_back(key.handle);
-    }
-    if (status == DB_INVALID_PARAM && (type == TID_INT64 || type == TID_UINT64)) {
-      throw Failure{status, "this MIDAS version does not allow 64-bit integers in the ODB"};
-    }
-    if (status != DB_KEY_EXIST) check(status);
-    if (session.remote) requireRoomAfter(key);
-    return key;
-  }
-
- private:
-  // mserver cannot tell the free space. But handles are offsets, keys fill their area from its
-  // start, and the data area, with the data of the first key that any client creates, follows it.
-  void requireRoomAfter(const Key& key) {
-    Key first;
-    if (!endOfKeys && findKey("/Experiment/ODB timeout", true, first)) endOfKeys = first.info.data;
-    if (endOfKeys && static_cast<size_t>(endOfKeys - key.handle) < kReserve) throw Failure{DB_FULL};
-  }
-
-  std::optional<std::string_view> directoryPath;
-  Key directory;
-  INT endOfKeys = 0;
-};
 
 INT storeWhole(const Key& key, const char* data, size_t bytes, int count) {
   auto set = key.info.type == TID_LINK ? db_set_link_data : db_set_data;
@@ -163,12 +88,17 @@ void store(Write& write) {
 }
 
 // libmidas frees a key's old data before it knows that the new data fits.
-void undo(std::vector<Write>& writes, const std::vector<HNDLE>& created) {
-  for (auto handle = created.rbegin(); handle != created.rend(); ++handle) deleteKey(*handle);
+void undo(std::vector<Write>& writes, Maker& maker, Failure& failure) {
+  const bool whole = maker.undo();
   for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
     const std::vector<char>& old = write->oldData;
     if (!old.empty()) storeWhole(write->key, old.data(), old.size(), write->key.info.num_values);
   }
+  if (whole) return;
+  maker.mendLeftovers();
+  if (failure.status == DB_FULL) failure.detail = "the ODB is full";
+  if (!failure.detail.empty()) failure.detail += "; ";
+  failure.detail += "new keys remain, as MIDAS deletes none below a watch";
 }
 
 // Our own changes to a key's size, or to where a link leads, must not surprise us later.
@@ -191,11 +121,11 @@ bool commit(std::vector<Write>& writes) {
     bool canFail = false;
     for (Write& write : writes) {
       current = &write;
-      if (!locate(write, cursor)) return false;
+      if (!locate(write, cursor, maker)) return false;
       canFail |= write.type == TID_KEY ? write.creates() : write.reallocates();
     }
     current = nullptr;
-    if (canFail) requireRoom(writes);
+    if (canFail) maker.requireRoom(writes);
     for (Write& write : writes) {
       current = &write;
       if (write.creates()) {
@@ -212,7 +142,7 @@ bool commit(std::vector<Write>& writes) {
     return true;
   } catch (Failure& failure) {
     remote::forgetKeys();
-    if (!session.lost) undo(writes, maker.created);
+    if (!session.lost) undo(writes, maker, failure);
     if (current) failure.path = current->path;
     throw;
   }
