@@ -230,7 +230,15 @@ struct Events : Part {
     notices::post({Notice::Buffers});
   }
 
+  void chores() override {
+    for (const auto& [handle, buffer] : buffers) {
+      if (buffer.sender) buffer.sender->sweep();
+    }
+  }
+
   void forget() override {
+    // mserver discards its cache when the client leaves.
+    chores();
     // A remote disconnect leaves the requests in libmidas's list, harmlessly: none dispatches.
     buffers.clear();
     waiting = false;

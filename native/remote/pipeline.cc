@@ -13,6 +13,7 @@
 #include "../core/guards/wrap.h"
 #include "../core/parts.h"
 #include "../core/yield_thread.h"
+#include "formats.h"
 
 namespace remote {
 namespace {
@@ -131,7 +132,7 @@ bool converse(int socket, const std::vector<Call>& calls, std::vector<Reply>& re
 struct Pipeline : Part {
   void forget() override { guarded = false; }
   void prepare() override {
-    guarded = session.remote && withSocket([](int) { return true; });
+    guarded = session.remote && allFormatsFit() && withSocket([](int) { return true; });
   }
 } part;
 

@@ -42,7 +42,7 @@ void append(Call& call, INT number);
 void append(Call& call, std::string_view text);
 void append(Call& call, Array array);
 
-// Takes the input parameters that MIDAS's table in mrpc.cxx lists for the routine.
+// Takes the input parameters that formats.cc lists for the routine.
 template <typename... Inputs>
 Call call(DWORD routine, const Inputs&... inputs) {
   NET_COMMAND_HEADER header{routine, 0};
@@ -53,7 +53,7 @@ Call call(DWORD routine, const Inputs&... inputs) {
   return bytes;
 }
 
-// False locally, and with a MIDAS version that the guard does not fit.
+// False locally, and with a MIDAS version that the guard or the formats do not fit.
 bool canPipeline();
 // One reply for each call. That of a call flagged RPC_NO_REPLY may be left with the status 0.
 std::vector<Reply> exchange(const std::vector<Call>& calls);

@@ -12,6 +12,8 @@ const LARGE_BATCH_BYTES = 1024 * 1024;
 const MOST_WAITING_BYTES = 64 * 1024 * 1024;
 // Confirming a stream through mserver takes round trips, so a busy sender does it this seldom.
 const LONGEST_STREAM_MS = 50;
+// And a full buffer is asked no more often than this, however many events are added meanwhile.
+const REMOTE_RETRY_MS = 20;
 const ACCEPTED = Promise.resolve();
 
 interface Blockage {
@@ -66,7 +68,12 @@ export class Sender {
       (large && this.#used > 0) ||
       (this.#cached >= LARGE_BATCH_BYTES && !this.backend.remote)
     ) {
-      this.push(this.backend.remote);
+      const justAsked =
+        this.#blockage &&
+        this.backend.remote &&
+        performance.now() - this.#flushedAt < REMOTE_RETRY_MS;
+      if (justAsked) this.#hold(this.#sink.bytes.subarray(0, this.#used));
+      else this.push(this.backend.remote);
     }
     if (this.#failure) throw this.#failure;
     if (size > this.#sink.bytes.length) this.#sink = new EventSink(size);
@@ -83,14 +90,15 @@ export class Sender {
   }
 
   async flush(): Promise<void> {
-    this.push();
+    // Through mserver, the end of a stream can come after it seemed complete.
+    this.push(false, this.backend.remote);
     if (this.#failure) throw this.#failure;
     await this.#blockage?.cleared;
   }
 
   /** Moves into the buffer whatever it has room for. With `more`, it need only set out. */
-  push(more = false): void {
-    if (this.idle || this.#failure) return;
+  push(more = false, evenIfIdle = false): void {
+    if ((this.idle && !evenIfIdle) || this.#failure) return;
     try {
       let gathered = this.#sink.bytes.subarray(0, this.#used);
       const caughtUp = !this.#blockage || this.#pushWaiting();
@@ -101,10 +109,7 @@ export class Sender {
       if (more && gathered.length === 0 && !this.#blockage) return;
       this.#cached = 0;
       this.#flushedAt = performance.now();
-      if (gathered.length > 0) {
-        this.#waiting.push(gathered.slice());
-        this.#waitingBytes += gathered.length;
-      }
+      this.#hold(gathered);
       if (caughtUp && gathered.length === 0 && this.backend.flushEvents(this.handle)) {
         this.#blockage?.resolve();
         this.#blockage = undefined;
@@ -119,6 +124,13 @@ export class Sender {
   fail(error: Error): void {
     this.#failure ??= error;
     this.#blockage?.reject(error);
+  }
+
+  #hold(gathered: Uint8Array): void {
+    this.#used = 0;
+    if (gathered.length === 0) return;
+    this.#waiting.push(gathered.slice());
+    this.#waitingBytes += gathered.length;
   }
 
   #pushAfterTurn(): void {

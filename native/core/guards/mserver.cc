@@ -11,6 +11,7 @@
 #include "../session.h"
 #include "../yield_thread.h"
 #include "guards.h"
+#include "sockets.h"
 #include "wrap.h"
 
 namespace {
@@ -76,6 +77,7 @@ void guards::forgetServer() { serverSocket = -1; }
 // mserver answers the goodbye first, then removes the client, and closes the socket last.
 void guards::disconnect() {
   const int kept = serverSocket < 0 ? -1 : fcntl(serverSocket, F_DUPFD_CLOEXEC, 3);
+  releaseServerSockets();
   cm_disconnect_experiment();
   if (kept < 0) return;
   pollfd closed{kept, POLLRDHUP, 0};

@@ -1,4 +1,6 @@
 // libmidas's descriptors.
+#include "sockets.h"
+
 #include <fcntl.h>
 #include <sys/select.h>
 #include <sys/socket.h>
@@ -8,7 +10,6 @@
 #include <cerrno>
 #include <vector>
 
-#include "../session.h"
 #include "guards.h"
 #include "wrap.h"
 
@@ -17,6 +18,24 @@ namespace {
 constexpr int kDescriptorsNeeded = 16;
 
 RPC_SERVER_ACCEPTION_LIST* callers = nullptr;
+RPC_SERVER_CONNECTION* server = nullptr;
+
+struct ServerSocket {
+  std::atomic<int> fd{-1};
+  std::atomic<bool> closed{false};
+} serverSockets[3];
+
+// The thread that finds mserver gone closes its sockets, while another may be in a call. That one
+// would go on to write into whatever file gets the number next. So it stays taken.
+bool postponeClose(int fd) {
+  for (ServerSocket& socket : serverSockets) {
+    if (fd < 0 || socket.fd != fd || session.state == State::Connecting) continue;
+    socket.closed = true;
+    shutdown(fd, SHUT_RDWR);
+    return true;
+  }
+  return false;
+}
 
 // select() corrupts the stack with a higher descriptor. A child process that inherited the
 // connection would keep this client registered after its death.
@@ -38,8 +57,15 @@ int __real_close(int fd);
 int __real_socket(int domain, int type, int protocol);
 int __real_accept(int fd, sockaddr* address, socklen_t* length);
 
-// libmidas marks a closed socket with 0 and then closes it again, which is standard input.
-int __wrap_close(int fd) { return fd == 0 && !guards::inForkedChild() ? 0 : __real_close(fd); }
+int __wrap_close(int fd) {
+  if (guards::inForkedChild()) return __real_close(fd);
+  // libmidas marks a closed socket with 0 and then closes it again, which is standard input.
+  if (fd == 0 || postponeClose(fd)) return 0;
+  for (ServerSocket& socket : serverSockets) {
+    if (socket.fd == fd) socket.fd = -1;
+  }
+  return __real_close(fd);
+}
 
 int __wrap_socket(int domain, int type, int protocol) {
   return adopt(__real_socket(domain, type, protocol));
@@ -58,8 +84,29 @@ WRAP(INT, setAcceptions,
   return real_setAcceptions(list);
 }
 
+WRAP(INT, noteConnection, "_Z32ss_suspend_set_client_connectionP28rpc_server_connection_struct",
+     (RPC_SERVER_CONNECTION * opened)) {
+  if (opened) {
+    server = opened;
+    serverSockets[0].fd = opened->send_sock;
+    serverSockets[1].fd = opened->recv_sock;
+    serverSockets[2].fd = opened->event_sock;
+  }
+  return real_noteConnection(opened);
+}
+
+RPC_SERVER_CONNECTION* guards::serverConnection() { return server; }
+
+void guards::releaseServerSockets() {
+  for (ServerSocket& socket : serverSockets) {
+    const int fd = socket.fd.exchange(-1);
+    if (socket.closed.exchange(false)) __real_close(fd);
+  }
+}
+
 void guards::forgetCallers() {
-  if (callers) callers->erase(std::remove(callers->begin(), callers->end(), nullptr), callers->end());
+  if (callers)
+    callers->erase(std::remove(callers->begin(), callers->end(), nullptr), callers->end());
 }
 
 bool guards::descriptorsAvailable() {

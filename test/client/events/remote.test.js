@@ -1,6 +1,7 @@
 // Through mserver events are streamed without a reply to each. None may be lost or overtaken.
 import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { eventsOfRun, startLogger } from '../../support/logger.js';
 import { describeReal, expectExit, runScript, untilOutput } from '../../support/midas.js';
@@ -17,7 +18,7 @@ async function remoteStage(link) {
   const s = await stage(false);
   const mserver = await s.experiment.startMserver();
   const { host } = link ? await slowLink(s.experiment, mserver, link) : { host: mserver };
-  return { ...s, run: (body) => runScript({ ...s.experiment, host }, body) };
+  return { ...s, host, run: (body) => runScript({ ...s.experiment, host }, body) };
 }
 
 const firstOutOfOrder = (serials) => serials.findIndex((serial, i) => serial !== i);
@@ -101,6 +102,79 @@ describeReal('events through mserver', () => {
     await expectExit(child, 0);
   });
 
+  test.each([
+    ['on their own', ''],
+    ['at close', `midas.rpc.serve('close', () => void midas.close());`],
+  ])('that come after their stream seemed complete reach the buffer %s', async (_, ending) => {
+    const s = await remoteStage({ roundTrip: 1, eventLag: 200 });
+    const buffer = s.midas.events.buffer();
+    const events = buffer.receive({ id: 1 });
+    // Another producer raises the count by which the stream is judged.
+    const noise = setInterval(() => {
+      for (let i = 0; i < 300; i++) void buffer.send({ id: 2, banks: {} });
+    }, 1);
+    const child = s.run(`${SENDER} ${ending}
+      while (sent < 200) void send();
+      await buffer.flush();
+      midas.log.info('behind the events');`);
+    await new Promise((resolve) =>
+      s.midas.log.subscribe(({ text }) => text === 'behind the events' && resolve()),
+    );
+    clearInterval(noise);
+    if (ending) await s.midas.rpc.call('child', 'close').catch(() => {});
+    const serials = [];
+    for await (const { serial } of events) if (serials.push(serial) === 200) break;
+    expect(firstOutOfOrder(serials)).toBe(-1);
+    if (ending) await expectExit(child, 0);
+  });
+
+  test('are not lost in a full buffer if mserver keeps no write cache', async () => {
+    const s = await remoteStage();
+    const file = fileURLToPath(new URL('cacheless-proxy.js', import.meta.url));
+    const proxy = s.experiment.spawn(process.execPath, [file, s.host, '0']);
+    await untilOutput(proxy, /link \S+\n/);
+    const events = s.midas.events.buffer().receive();
+    const child = runScript(
+      { ...s.experiment, host: /link (\S+)/.exec(proxy.output)[1] },
+      `${SENDER}
+      const slow = setTimeout(() => console.log('full'), 500);
+      while (sent < 2400) {
+        for (let i = 0; i < 3; i++) void send(15_000);
+        await buffer.flush();
+        slow.refresh();
+      }
+      await buffer.send({ id: 2, banks: {} });
+      await midas.close();`,
+    );
+    await untilOutput(child, 'full');
+    const serials = [];
+    for await (const { id, serial } of events) {
+      if (id === 2) break;
+      serials.push(serial);
+    }
+    expect(proxy.output).toContain('no cache');
+    expect([serials.length, firstOutOfOrder(serials)]).toEqual([2400, -1]);
+  });
+
+  test('that are not awaited do not each ask a full buffer again', async () => {
+    const s = await stage(false);
+    const link = await slowLink(s.experiment, await s.experiment.startMserver(), { roundTrip: 0 });
+    s.midas.events.buffer().receive();
+    const child = runScript(
+      { ...s.experiment, host: link.host },
+      `${SENDER}
+      midas.rpc.serve('burst', () => {
+        for (let i = 0; i < 300; i++) void send(40_000);
+      });
+      const slow = setTimeout(() => console.log('full'), 500);
+      for (;;) await send(40_000), slow.refresh();`,
+    );
+    await untilOutput(child, 'full');
+    const before = await link.roundTrips();
+    await s.midas.rpc.call('child', 'burst');
+    expect((await link.roundTrips()) - before).toBeLessThan(300);
+  });
+
   test('are sent before process.exit()', async () => {
     const s = await remoteStage();
     const events = s.midas.events.buffer().receive();
@@ -130,6 +204,7 @@ describeReal('events through mserver', () => {
 
   const STREAMS = {
     sending: `for (;;) { await send(); if (sent === 20_000) console.log('streaming'); }`,
+    'sending large ones': `for (;;) { await send(3e6); if (sent === 5) console.log('streaming'); }`,
     receiving: `const events = buffer.batches();
       void (async () => { for (;;) await send(); })().catch(() => {});
       for await (const batch of events) if (sent > 20_000) console.log('streaming');`,
@@ -137,6 +212,7 @@ describeReal('events through mserver', () => {
   test.for([
     ['sending', 'SIGKILL', /closed the connection/],
     ['sending', 'SIGSTOP', /does not answer/],
+    ['sending large ones', 'SIGSTOP', /does not answer/],
     ['receiving', 'SIGKILL', /closed the connection/],
   ])('end in an error while %s if mserver gets %s', async ([stream, signal, reason], context) => {
     const s = await remoteStage();
@@ -153,5 +229,23 @@ describeReal('events through mserver', () => {
     await expectExit(child, 0);
     expect(child.output).toMatch(/RPC_NET_ERROR .*\nlost\n$/);
     expect(child.output).toMatch(reason);
+  });
+
+  test("leave a lost mserver's descriptors taken until no thread can use them", async () => {
+    const s = await remoteStage();
+    const child = s.run(`
+      import { readdirSync, readFileSync } from 'node:fs';
+      const open = () => readdirSync('/proc/self/fd').length;
+      await (await connect({ name: 'first' })).close();
+      const idle = open();
+      ${SENDER}
+      const connected = open();
+      const { pid } = midas.clients.list().find(({ name }) => name === 'child');
+      if (readFileSync('/proc/' + pid + '/comm', 'utf8') === 'mserver\\n') process.kill(pid, 'SIGKILL');
+      // The other thread notices, while this one might be in a call.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+      console.log(open() - connected, (await midas.closed).reason, open() - idle);`);
+    await expectExit(child, 0);
+    expect(child.output).toMatch(/0 lost 0\n$/);
   });
 });
