@@ -6,7 +6,7 @@ import { LONGEST_SAVED } from '../channels.js';
 import { TRIGGERED, orderOf, understand, withMaskNamed } from '../protocol.js';
 import { escapeRegExp, type ReplyFormat } from '../reply-format.js';
 import { answerTo, leansAgainst, type Order } from '../wording/orders.js';
-import { isGreeting, unprompted } from '../wording/words.js';
+import { isGreeting, lacksValue, unprompted } from '../wording/words.js';
 
 export type Suggestion = { readonly value: string } | { readonly unsafe: string };
 
@@ -24,7 +24,9 @@ const DENIED = new RegExp(
 const TRIP_WORD = new RegExp(String.raw`\b${TRIP}|\bat \d`, 'i');
 const NAMES_CHANNEL = /(?<![a-z])(?:ch|chan|channel|pin|input)[ =:#]*[ad]?\d/i;
 const FAILURE =
-  /\?|n't\b|\b(?:err|fail|unknown|unrecog|invalid|illegal|unable|refus|reject|den[iy]|ignor|unchanged|busy|wait|pending|timeout|usage|syntax|(?:not?|cannot|never|nac?k|bad|false|locked|open|low|lost)\b)/i;
+  /\?|n't\b|\b(?:err|fail|unknown|unrecog|invalid|illegal|unable|refus|reject|den[iy]|ignor|unchanged|busy|wait|pending|timeout|usage|syntax|sorry|leak|emergency|broken|over(?:temp|heat|load)|(?:not?|nope|dead|high|cannot|never|nac?k|bad|false|locked|open|low|lost)\b)/i;
+const NIL = /\b0 (?:channels|inputs)|\b(?:nothing|none)\b|(?<!\w)(?:-\d|[!~][\w{])/i;
+const UNDONE = /\b(?:old|was|off|cleared|reset)\b/i;
 const START_UP = /\b(?:(?:re)?boot|restart|starting|init|setup|brown|power|ready\b)/i;
 
 /** Quotes and the like are spelled out, so that the value survives the log, a shell and odbedit. */
@@ -65,7 +67,7 @@ function whyNotIgnore(line: string): string | undefined {
   if (TRIP_WORD.test(rest) || NAMES_CHANNEL.test(line)) return 'the line may report a trip';
   if (isGreeting(line) || START_UP.test(line)) return 'it would hide a reboot';
   if (FAILURE.test(rest)) return 'the line may report a failure';
-  const numbers = withoutReadings(rest).replace(/\b64 (?:channels|inputs)/gi, '');
+  const numbers = withoutReadings(rest).replace(/\b64 (?:channels|inputs)|\barmed[ =:]+1\b/gi, '');
   const set = /[1-9]|0x0*[a-f]|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b/i.test(
     numbers,
   );
@@ -86,7 +88,9 @@ function whyNotAccept(order: Order, line: string): string | undefined {
   if (NAMES_CHANNEL.test(line)) return 'the line may report a trip';
   if (isGreeting(line) || /boot|restart/i.test(line)) return 'it would hide a reboot';
   if (leansAgainst(order, line)) return 'the line sounds like the opposite';
-  const negative = FAILURE.test(line.replace(DENIED, '')) || /\b0 (?:channels|inputs)/i.test(line);
+  const undone = order === 'MASK' && UNDONE.test(line);
+  const negative =
+    undone || lacksValue(line) || NIL.test(line) || FAILURE.test(line.replace(DENIED, ''));
   // "Not watching" is an ordinary yes to DISARM.
   if (negative && !(order === 'DISARM' && /^\W*(?:not|no longer) \w+ing\W*$/i.test(line))) {
     return 'the line sounds like a no';

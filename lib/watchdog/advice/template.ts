@@ -11,44 +11,49 @@ import type { Suggestion } from './patterns.js';
 
 const LONGEST_LINE = 200;
 const NUMBER = /(?<![a-z])[ad]\d+|0x[0-9a-f]+|\d+(?:\.\d+)*/gi;
-const CHANNEL_WORDS = ['input', 'interlock', 'sensor', 'zone'];
-const LIST_WORDS = /^(?:and|or|to|also|channels|pins|inputs|chs|mask|bits|bitmap|flags)$/;
+/** Labels that are too loose to be believed without a person's say. */
+const LOOSE_LABELS = new Map<string, Found['field']>([
+  ...['input', 'interlock', 'sensor', 'zone'].map((word) => [word, 'ch'] as const),
+  ...['lvl', 'level', 'state', 'val', 'value', 'of'].map((word) => [word, 'skip'] as const),
+  ...['f', 't', 'time', 'at', 'since'].map((word) => [word, 'first'] as const),
+  ['p', 'pin'],
+  ['l', 'last'],
+]);
 const SAYS_WELL = /(?<!not )\b(?:ok|clear|normal|good)\W*$|\b(?:not|un) ?(?:trig|trip)/i;
 
 interface Found {
   readonly text: string;
+  /** Words stand between it and the number before. */
+  readonly worded: boolean;
   /** Undefined where nothing tells what it is. */
   field: Field | 'skip' | undefined;
 }
 
+const isTime = ({ text }: Pick<Found, 'text'>) => /^\d+$/.test(text) && Number(text) >= CHANNELS;
+
 function fieldOf(before: string, text: string, after: string): Found['field'] {
   const words: string[] = before.toLowerCase().match(/[a-z]+/g) ?? [];
   const word = words.at(-1) ?? '';
-  const field = fieldNamed(words) ?? (CHANNEL_WORDS.includes(word) ? 'ch' : undefined);
+  const field = fieldNamed(words) ?? LOOSE_LABELS.get(word);
   if (field === 'ch' || field === 'pin') return field;
   if (/^[ad]/i.test(text)) return 'pin';
   // The times are kept as whole milliseconds.
   const otherUnit = /^ ?(?:[uµ]?s|sec|seconds|micros|min)\b/i.test(after);
   if (field === 'hits' || otherUnit || (text.includes('.') && word)) return 'skip';
   if (field) return field;
-  const dated = ['at', 't', 'time', 'since'].includes(word) || /@ *$/.test(before);
-  if (dated && /^ ?(?:ms|millis)\b/i.test(after)) return 'first';
-  if (before === '' && /^[.)] /.test(after)) return 'skip';
-  return undefined;
+  // A place in a list, or a named quantity that cannot be a channel.
+  const measured = isTime({ text }) || /^ ?ms\b/i.test(after);
+  return (before === '' && /^[.)] /.test(after)) || (measured && word && word !== 'ms')
+    ? 'skip'
+    : undefined;
 }
 
 function numbersOf(line: string): Found[] {
   let end = 0;
-  let named = false;
   return [...line.matchAll(NUMBER)].map(({ 0: text, index }) => {
     const before = line.slice(end, index);
     end = index + text.length;
-    const field = fieldOf(before, text, line.slice(end));
-    // After the channel, a number with a name of its own is some other field.
-    const label = /([a-z]+)[ =:]*$/i.exec(before)?.[1]?.toLowerCase();
-    const other = named && label !== undefined && !LIST_WORDS.test(label);
-    named ||= field === 'ch' || field === 'pin';
-    return { text, field: field ?? (other ? 'skip' : undefined) };
+    return { text, field: fieldOf(before, text, line.slice(end)), worded: /[a-z]/i.test(before) };
   });
 }
 
@@ -58,11 +63,10 @@ function complete(numbers: Found[]): string | undefined {
   if (having('ch').length > 1 || having('pin').length > 1) {
     return 'the line names several channels, and a template reads one';
   }
-  const isTime = ({ text }: Found) => /^\d+$/.test(text) && Number(text) >= CHANNELS;
   const open = having(undefined);
-  const pinKnown = having('pin').length > 0;
+  const pinIsNext = open[0] === numbers[0] && numbers[1]?.field === 'pin' && !numbers[1].worded;
   const timesFollow = open.length >= 4 && open.slice(2, 4).every(isTime);
-  if (having('ch').length === 0 && !pinKnown && !timesFollow) {
+  if (having('ch').length === 0 && !pinIsNext && !timesFollow) {
     return 'its numbers may be a count, a bitmap or a list of channels';
   }
   const usual: Field[] = ['ch', 'pin', 'first', 'last'];

@@ -28,13 +28,13 @@ const arming = (result: string, value: string, synonyms: string) => `(
   | (arm|armed) (state|status)? is? ${value} | is armed ${value}
   | the? (watchdog|wd|monitoring) ${IS}? ${NOW}{0,2} ${synonyms})`;
 const ARMED = arming(
-  `(enabled | (re? armed | rearmed) (all ${CHANNELS} | at N ms
+  `((re? armed | rearmed) (all ${CHANNELS} | at N ms
     | and? (ready | monitoring started | (watching|monitoring) ((all 64?|64) ${CHANNELS})?))?)`,
   TRUE,
   '(enabled|on|active|activated|started)',
 );
 const DISARMED = arming(
-  `(disabled | (disarmed|unarmed) (${TRUE} | at N ms)? | (not|no longer) armed)`,
+  `((disarmed|unarmed) (${TRUE} | at N ms)? | (not|no longer) armed)`,
   FALSE,
   '(disabled|off|inactive|deactivated|stopped)',
 );
@@ -53,9 +53,10 @@ const CLEARED = `(${stated(`(${HELD}|${SOME}|${SUBJECT}|${TAG})`, 'cleared')}
   | ${HELD} (was|were) cleared | cleared (${HELD}|${SOME}|1|true|yes) | ${HELD} ${IS}? ${NOW}? (reset|erased)
   | (cleared ,?)? ${NO_TRIPS} | (nothing|no ${TRIPS}) to clear)`;
 
-function confirming(command: string, doing: string, result: string) {
+/** `alone` is a yes only as the whole line: "Command disabled" is not. */
+function confirming(command: string, doing: string, result: string, alone?: string) {
   const YES = `(${ACK}|yes)`;
-  return phrase(`${BARE_ACK} | yes
+  return phrase(`${BARE_ACK} | yes ${alone ? `| (${ACK}|status|state)? ${alone}` : ''}
     | ${LEAD} (${YES} ${command} (,? ${ACK})? | (${command}|${doing}) ,? command? ${ACK}{1,2})
     | ${LEAD} ${YES}? (${command}|${doing})? ,? ${LEAD} ${result} (,? ${ACK})?`);
 }
@@ -75,8 +76,8 @@ const DENIES_CLEAR = anywhere(`${NOT} cleared|cleared (false|no)`);
 
 const WITH_MASK = `(,? with? mask ${SAME})?`;
 const confirms = {
-  ARM: confirming('arm', `arming ${SUBJECT}?`, `${ARMED} ${WITH_MASK}`),
-  DISARM: confirming('disarm', `disarming ${SUBJECT}?`, `${DISARMED} ${WITH_MASK}`),
+  ARM: confirming('arm', `arming ${SUBJECT}?`, `${ARMED} ${WITH_MASK}`, 'enabled'),
+  DISARM: confirming('disarm', `disarming ${SUBJECT}?`, `${DISARMED} ${WITH_MASK}`, 'disabled'),
   CLEAR: confirming('clear', `clearing ${HELD}?`, CLEARED),
   MASK: confirming(`mask ${SAME}`, `((setting|set) ${MASK} (to? ${SAME})? | mask)`, MASK_SET),
 };
@@ -146,7 +147,7 @@ const OFF = /\b(?:(?:disabl|disengag|deactivat|stopp|paus|halt)ed|inactive|off|i
 
 /** Whether a line that is neither yes nor no sounds like the answer to the opposite order. */
 export function leansAgainst(order: Order, line: string): boolean {
-  const off = OFF.test(line) || (ON.test(line) && /\b(?:not|no longer)\b/i.test(line));
+  const off = OFF.test(line) || (ON.test(line) && /\b(?:not?|false)\b|[=:] *0\b/i.test(line));
   return order === 'ARM' ? off : order === 'DISARM' && !off && ON.test(line);
 }
 

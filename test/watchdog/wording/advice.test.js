@@ -33,6 +33,7 @@ describe('ReplyIgnore', () => {
     ['Bits 00000000', 'Bits 00001000'],
     ['Status: 00', 'Status: 04'],
     ['0 0', '0 8'],
+    ['armed=1 trips=0', 'armed=1 trips=2'],
     ['No errors, 64 channels OK', 'No errors, 63 channels OK'],
     ['Uptime 1234 ms, faults 0', 'Uptime 2234 ms, faults 12'],
   ])('for %j does not hide %j, for which there is none', (quiet, tripped) => {
@@ -92,6 +93,8 @@ describe('ReplyFormat', () => {
     ['Input 3 went low at 1234 ms', 'Input {ch} went low at {first} ms'],
     ['Input 3 went low at 12 s', 'Input {ch} went low at {skip} s'],
     ['CH3 1000 2000', 'CH{ch} {first} {last}'],
+    ['CH3 P12 F1000 L2000', 'CH{ch} P{pin} F{first} L{last}'],
+    ['ch 3 pin 12 t=1234', 'ch {ch} pin {pin} t={first}'],
     ['1) CH3 PIN4', '{skip}) CH{ch} PIN{pin}'],
   ])('for %j is %j', (line, template) => {
     expect(forReport('ReplyFormat', line)).toBe(template);
@@ -101,6 +104,7 @@ describe('ReplyFormat', () => {
 
   test.each([
     ...['Triggered: CH3 PIN4, CH5 PIN6', 'CH3 CH5', 'Channel 3, 5', 'Channel 3 and 5', 'CH3-5'],
+    ...['2 trips on pin 12', 'A0 5', 'Channel 3 plus 5', 'Input 25 (bit 3)'],
     ...['Triggered: 3, 5', 'Triggered: 3', '3 5 9 11', '0x0004', '00000100', 'CH 0x08', '3'],
     ...['Pin 25 tripped', 'CH3 PIN4 OK', 'CH3 not triggered', 'CH3=0', 'uptime 50', 'CH64 tripped'],
   ])('is not suggested for %j', (line) => expect(forReport('ReplyFormat', line)).toBeUndefined());
@@ -129,6 +133,9 @@ describe('ReplyAccept', () => {
     ...['Cannot arm: door open', 'NAK', 'DENIED', 'Unknown command', '?', 'BUSY', 'Idle'].map(
       (line) => ['ARM', line],
     ),
+    ...['Armed: -', 'Enabled: 0', '-1', '!ARMED'].map((line) => ['ARM', line]),
+    ...['Mask cleared', `Old mask: ${MASK}`, `Mask: ~${MASK}`].map((line) => ['MASK', line]),
+    ['CLEAR', 'Nothing cleared'],
     ['ARM', 'CH3 PIN4'],
     ['ARM', 'Watchdog v1.2 ready'],
     ['DISARM', 'Engaged'],

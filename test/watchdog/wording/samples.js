@@ -140,7 +140,9 @@ export const UNCONFIRMED = {
   ],
   DISARM: [
     ...NEITHER,
-    ...lines(`Cannot disarm  ¦  DISARMED?  ¦  DISARM...  ¦  Disarmed: -  ¦  Was armed, now idle`),
+    ...lines(
+      `Cannot disarm  ¦  DISARMED?  ¦  Command disabled  ¦  DISARM disabled  ¦  DISARM...  ¦  Disarmed: -  ¦  Was armed, now idle`,
+    ),
   ],
   MASK: [
     ...NEITHER,
