@@ -34,7 +34,11 @@ const isTime = ({ text }: Pick<Found, 'text'>) => /^\d+$/.test(text) && Number(t
 function fieldOf(before: string, text: string, after: string): Found['field'] {
   const words: string[] = before.toLowerCase().match(/[a-z]+/g) ?? [];
   const word = words.at(-1) ?? '';
-  const field = fieldNamed(words) ?? LOOSE_LABELS.get(word);
+  const measured = isTime({ text }) || /^ ?ms\b/i.test(after);
+  const loose = LOOSE_LABELS.get(word);
+  // The T of `T,3,12` is no time.
+  const fits = measured || (loose !== 'first' && loose !== 'last');
+  const field = fieldNamed(words) ?? (fits ? loose : undefined);
   if (field === 'ch' || field === 'pin') return field;
   if (/^[ad]/i.test(text)) return 'pin';
   // The times are kept as whole milliseconds.
@@ -42,7 +46,6 @@ function fieldOf(before: string, text: string, after: string): Found['field'] {
   if (field === 'hits' || otherUnit || (text.includes('.') && word)) return 'skip';
   if (field) return field;
   // A place in a list, or a named quantity that cannot be a channel.
-  const measured = isTime({ text }) || /^ ?ms\b/i.test(after);
   return (before === '' && /^[.)] /.test(after)) || (measured && word && word !== 'ms')
     ? 'skip'
     : undefined;

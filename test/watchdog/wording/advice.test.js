@@ -117,7 +117,7 @@ describe('ReplyAccept', () => {
     ['Code 1000', 'Code 1001'],
     ['State 0x0001', 'State 0x0000'],
     [`Guarding ${MASK}`, 'Guarding 0x0000000000000000'],
-    [`<a href="x">'é' \\ (.*)`, 'a'],
+    [`<a href="x">'é' \\ (.+)`, 'a'],
   ])('for ARM answered %j confirms neither %j nor another order', (yes, no) => {
     const accept = compileAccept(forOrder('ARM', yes, { accept: compileAccept('^old$') }));
     expect(judge('ARM', [yes, 'old'], { accept }, MASK).outcome).toBe('confirmed');
