@@ -59,12 +59,45 @@ export class MhttpdSource implements HistorySource {
   read(variables: readonly Variable[], span: Span, add: AddPoint): Promise<void> {
     return this.#asking(async () => {
       const [from, to] = [since(span), Math.floor(span.to) + 1];
-      const status = await this.#readAnyhow(variables, from, to, add);
-      if (status !== WRONG_INDEX) return requireSuccess(status);
+      // The times of the zeros that each variable starts with, which may be false.
+      const zeros = variables.map((): number[] => []);
+      const begun = variables.map(() => false);
+      const take: AddPoint = (i, time, value) => {
+        if ((begun[i] ||= value !== 0)) add(i, time, value);
+        else zeros[i]?.push(time);
+      };
+      const status = await this.#readAnyhow(variables, from, to, take);
+      if (status !== WRONG_INDEX) requireSuccess(status);
+      const doubtful = zeros.some(({ length }) => length > 0) || status === WRONG_INDEX;
+      const ofTypeMidas = doubtful && (await this.#isOfTypeMidas());
       for (const [i, variable] of variables.entries()) {
-        await this.#readResized(variable, from, to, (_, time, value) => add(i, time, value));
+        if (status === WRONG_INDEX) {
+          await this.#readResized(variable, from, to, (_, time, value) => take(i, time, value));
+        }
+        const times = zeros[i] ?? [];
+        const first = ofTypeMidas ? await this.#firstWithTag(variable, times) : 0;
+        for (const time of times.slice(first)) add(i, time, 0);
       }
     });
+  }
+
+  /**
+   * From .hst files, libmidas gives zeros for the time before a tag was added. It does so for any
+   * index, though, while a record that has the tag refuses one that is too large.
+   */
+  async #firstWithTag(variable: Variable, times: readonly number[]): Promise<number> {
+    let [low, high] = [0, times.length];
+    // Usually the first has it.
+    for (let at = 0; low < high; at = Math.floor((low + high) / 2)) {
+      const time = times[at] as number;
+      let lacking = false;
+      await this.#readAnyhow([{ ...variable, index: 2 ** 30 }], time, time, (_, found) => {
+        lacking ||= found === time;
+      });
+      if (lacking) low = at + 1;
+      else high = at;
+    }
+    return low;
   }
 
   /**
@@ -80,7 +113,7 @@ export class MhttpdSource implements HistorySource {
       [from, to + 1],
       [to, from - 1],
     ] as const) {
-      let [good, bad, points] = [end as number, beyond as number, 0];
+      let [good, bad, points] = [end, beyond, 0];
       while (Math.abs(bad - good) > 1) {
         const middle = Math.floor((good + bad) / 2);
         if ((await read(good, middle, () => points++)) === WRONG_INDEX) bad = middle;

@@ -127,7 +127,7 @@ describeReal('history, with mlogger', () => {
   });
 });
 
-describeReal('history of an array that changes its length', () => {
+describeReal('history whose tags and lengths change', () => {
   test('mhttpd gives the same points as the files', { timeout: 120_000 }, async () => {
     const experiment = await realExperiment({ mhttpd: true });
     onTestFinished(() => experiment.stop());
@@ -137,7 +137,7 @@ describeReal('history of an array that changes its length', () => {
     const [from, volts] = [now() - 3 * 86_400, (index) => ({ event: 'Cryo', tag: 'Volts', index })];
     for (const [stage, length] of [3, 2, 4].entries()) {
       const Volts = Array.from({ length }, (_, i) => 10 * (stage + 1) + i);
-      odb.set('/Equipment/Cryo/Variables', { Volts });
+      odb.set('/Equipment/Cryo/Variables', { Volts, Zero: 0, ...(stage > 0 && { Late: 0 }) });
       const logger = experiment.spawn('mlogger');
       await until(() => /logger started/i.test(logger.output));
       await until(async () => {
@@ -156,5 +156,13 @@ describeReal('history of an array that changes its length', () => {
       [33],
     ]);
     expect(points).toEqual(await read(history));
+    const zeros = (source) =>
+      source.read(
+        ['Zero', 'Late'].map((tag) => ({ event: 'Cryo', tag })),
+        { from },
+      );
+    const [zero, late] = await zeros(history);
+    expect(late.times[0]).toBeGreaterThan(zero.times[0]);
+    expect(await zeros(history.using({ mhttpd: experiment.url }))).toEqual([zero, late]);
   });
 });
