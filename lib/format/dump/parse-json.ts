@@ -76,6 +76,9 @@ function scan(dump: Dump): Members {
         const code = jsonc.printParseErrorCode(error);
         // MIDAS writes control characters into strings unescaped.
         if (code === 'InvalidCharacter') return;
+        // As Python's json module writes them.
+        const [bare] = /^(?:NaN|-?Infinity)/.exec(dump.text.slice(offset, offset + 9)) ?? [];
+        if (bare) throw dump.error(offset, `not valid JSON: write ${bare} in quotes`);
         throw dump.error(
           offset,
           `not valid JSON: ${code.replace(/\B[A-Z]/g, ' $&').toLowerCase()}`,
@@ -128,7 +131,9 @@ function addKey(dump: Dump, parent: DumpDirectory, name: string, node: Elements,
   const path = dump.pathOf(parent, name);
   const description = from.members.get(`${name}/key`);
   const [link, size] = [fact(description, 'link'), fact(description, 'item_size')];
-  let type = Number(fact(description, 'type') ?? guessType(node));
+  const given = fact(description, 'type') ?? guessType(node);
+  let type = Number(given);
+  if (Number.isNaN(type)) throw dump.error(offset, `${path}: its type is ${describe(given)}`);
   let { values } = node;
   if (link !== undefined && type !== Tid.link) {
     // odbedit saves a link to an array element with that element's type.

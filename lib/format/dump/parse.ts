@@ -53,7 +53,7 @@ export function parseDump(bytes: Buffer, file: string, mostValues = MOST_VALUES)
   if (first < 0) throw dump.error(0, 'the file is empty');
   const start = dump.text.slice(first, first + 256);
   if (start.startsWith('<')) parseXml(dump);
-  else if (/^(?:\{|\[\s*(?:[[{"\]]|-?[\d.]+\s*,))/.test(start)) parseJson(dump);
+  else if (/^(?:\{|\/[/*]|\[\s*(?:[[{"\]]|-?[\d.]+\s*,))/.test(start)) parseJson(dump);
   else parseOdbText(dump);
   return dump;
 }
