@@ -5,7 +5,6 @@ import {
   openRun,
   readOdb,
   type MidasEvent,
-  type OdbTree,
   type Run,
   type RunEnd,
 } from '../files/index.js';
@@ -180,7 +179,7 @@ class Dumper {
 
   #edge(time: Date, record: Pick<RunEnd, 'odb'>): Edge {
     try {
-      const { State, 'Transition in progress': transition } = record.odb.Runinfo ?? ({} as OdbTree);
+      const { State, 'Transition in progress': transition } = record.odb.Runinfo ?? {};
       return { time, midRun: State === RUNNING && transition === 0 };
     } catch (error) {
       this.#problems.push(messageOf(error));

@@ -23,7 +23,7 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
 
   next(): Promise<Result> {
     const value = this.#waiting || this.signal?.aborted ? undefined : this.#file?.next(this.filter);
-    return value ? Promise.resolve({ value, done: false }) : this.#inTurn(() => this.#wait());
+    return value ? Promise.resolve({ value, done: false }) : this.#inTurn(this.#wait);
   }
 
   return(): Promise<Result> {
@@ -38,7 +38,8 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
     return result;
   }
 
-  async #wait(): Promise<Result> {
+  // A field, so that next() makes no closure.
+  readonly #wait = async (): Promise<Result> => {
     try {
       while (!this.signal?.aborted) {
         const value = this.#file?.next(this.filter);
@@ -52,7 +53,7 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
       throw error;
     }
     return this.#finish();
-  }
+  };
 
   async #finish(): Promise<Result> {
     this.#file = undefined;

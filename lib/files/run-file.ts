@@ -12,7 +12,7 @@ import {
   viewOf,
   type EventFilter,
 } from '../format/event-header.js';
-import { BANKS_HEADER, layoutOf } from '../format/layout.js';
+import { BANKS_HEADER, LAYOUTS, layoutOf } from '../format/layout.js';
 import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
 import { swapBanks, swapHeader } from './big-endian.js';
 import { Fault } from './fault.js';
@@ -147,7 +147,9 @@ export class RunFile {
   /** A dump of odd length leaves every bank after it where no typed array can start. */
   #align(): void {
     const queue = this.#queue;
-    const shift = (queue.bytes.byteOffset + queue.at) % 8;
+    const flags = queue.available >= HEADERS ? queue.bytes.readUInt32LE(queue.at + 20) : 0;
+    // bank32 keeps to 4 bytes only, so a move to 8 would copy every other chunk for nothing.
+    const shift = (queue.bytes.byteOffset + queue.at) % (flags === LAYOUTS.bank32.flags ? 4 : 8);
     // Only in a chunk of which no event is out yet.
     if (shift > 0 && queue.bytes !== this.#shown) queue.moveBack(shift);
   }

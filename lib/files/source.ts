@@ -6,7 +6,9 @@ import { describe } from '../format/codec.js';
 import { MidasError } from '../format/errors.js';
 import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
 
-const CHUNK_BYTES = 512 * 1024;
+/** A read costs as much as some hundred events. The first are small, for a file that is only opened. */
+const CHUNK_BYTES = 2 * 1024 * 1024;
+const FIRST_CHUNK_BYTES = 64 * 1024;
 
 /** A file's name, its content, or a stream of its content. */
 export type FileSource = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
@@ -27,8 +29,9 @@ const dropped = new FinalizationRegistry((file: FileHandle) => void file.close()
 
 async function* fileChunks(path: string): AsyncGenerator<Buffer> {
   const file = await open(path);
+  let size = FIRST_CHUNK_BYTES;
   const read = () => {
-    const reading = file.read(Buffer.allocUnsafeSlow(CHUNK_BYTES), 0, CHUNK_BYTES);
+    const reading = file.read(Buffer.allocUnsafeSlow(size), 0, size);
     // It is awaited only once the chunk before it has been used.
     reading.catch(() => {});
     return reading;
@@ -38,6 +41,8 @@ async function* fileChunks(path: string): AsyncGenerator<Buffer> {
     for (let next = read(); ;) {
       const { buffer, bytesRead } = await next;
       if (bytesRead === 0) return;
+      // A pipe never fills a large chunk.
+      if (bytesRead === size) size = Math.min(2 * size, CHUNK_BYTES);
       next = read();
       yield buffer.subarray(0, bytesRead);
     }

@@ -15,7 +15,9 @@ export function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbTree
 function namesIn(start: RunRecord): string {
   try {
     const channels = Object.values(lazyOdb(start, 'start')().Logger?.Channels ?? {}) as OdbTree[];
-    return channels.map(({ Settings }) => Settings?.['Current filename']).join('');
+    return channels
+      .map(({ Settings }) => (Settings?.['Current filename'] ?? '') as string)
+      .join('');
   } catch {
     return '';
   }
