@@ -7,37 +7,60 @@ import { findMidas } from '../../scripts/find-midas.js';
 import { ROUNDS, compile, figure, here, median, met, printTable } from '../support.js';
 
 const EVENTS = 200_000;
-// The flags give what mlogger writes: for LZ4, linked blocks of 4 MB with a content checksum.
+// As mlogger packs by default: LZ4 in linked 4 MB blocks with a content checksum, gzip at level 6.
 const KINDS = [
   { label: 'uncompressed', extension: '', target: 1 },
   { label: 'LZ4', extension: '.lz4', target: 0.7, pack: ['lz4', '-q', '-m', '-B7', '-BD'] },
-  { label: 'gzip', extension: '.gz', target: 0.7, pack: ['gzip', '-k', '-1'] },
+  { label: 'gzip', extension: '.gz', target: 0.7, pack: ['gzip', '-k', '-6'] },
 ];
 
 const record = (id) => encodeEvent({ id, mask: 0x494d, serial: 1, data: Buffer.from('{}      ') });
 
-/** Waveforms of a quiet baseline and a pulse, which LZ4 packs to about a half. */
+/** A digitiser's 500 samples: a baseline with Gaussian noise of 2 counts, and one pulse. */
+function waveform(random) {
+  const [start, height] = [90 + 20 * random(), -600 * Math.log(random())];
+  return Uint16Array.from({ length: 500 }, (_, i) => {
+    const noise = 2 * Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random());
+    const t = Math.max(i - start, 0);
+    return Math.round(2000 + noise + height * (Math.exp(-t / 30) - Math.exp(-t / 4)));
+  });
+}
+
+/** Gives the sum of the events' first samples. */
 function writeRun(file) {
-  let state = 1;
-  const noise = () => (state = Math.imul(state, 1664525) + 1013904223) >>> 30;
-  const sample = (_, i) => 2000 + noise() + Math.round(900 * Math.exp(-((i - 100) ** 2) / 200));
-  const waveforms = Array.from({ length: 1000 }, () => Uint16Array.from({ length: 500 }, sample));
-  const events = Array.from({ length: EVENTS }, (_, serial) =>
-    encodeEvent({ id: 1, serial, banks: { ADC0: waveforms[serial % waveforms.length] } }),
-  );
-  writeFileSync(file, Buffer.concat([record(0x8000), ...events, record(0x8001)]));
-  return waveforms.reduce((sum, [first]) => sum + first, 0) * (EVENTS / waveforms.length);
+  let [state, sum] = [1, 0];
+  const random = () => (((state = Math.imul(state, 1664525) + 1013904223) >>> 0) + 0.5) / 2 ** 32;
+  // They repeat only after 5 MB, far beyond what either compression can look back.
+  const waveforms = Array.from({ length: 5000 }, () => waveform(random));
+  writeFileSync(file, record(0x8000));
+  for (let serial = 0; serial < EVENTS;) {
+    const events = waveforms.map((ADC0) => {
+      sum += ADC0[0];
+      // The midasio of 2022 cannot read bank32a.
+      return encodeEvent({ id: 1, serial: serial++, format: 'bank32', banks: { ADC0 } });
+    });
+    appendFileSync(file, Buffer.concat(events));
+  }
+  appendFileSync(file, record(0x8001));
+  return sum;
 }
 
 function read([command, ...args], file, expected) {
-  const PYTHONPATH = [join(findMidas().root, 'python'), process.env.PYTHONPATH].join(':');
-  const { status, stdout, stderr } = spawnSync(command, [...args, file], {
-    env: { ...process.env, PYTHONPATH },
+  const paths = [join(findMidas().root, 'python'), process.env.PYTHONPATH];
+  const { error, status, stdout, stderr } = spawnSync(command, [...args, file], {
+    env: { ...process.env, PYTHONPATH: paths.filter(Boolean).join(':') },
     encoding: 'utf8',
   });
-  if (/ModuleNotFoundError|ImportError/.test(stderr)) return undefined;
+  if (command === 'python3' && (error || /ModuleNotFoundError|ImportError/.test(stderr))) {
+    console.log(
+      `Python cannot read ${file}: ${error?.message ?? stderr.trim().split('\n').at(-1)}`,
+    );
+    return undefined;
+  }
   const [sum, seconds, cpu, kilobytes] = stdout.trim().split('\n').at(-1).split(' ').map(Number);
-  if (status !== 0 || sum !== expected) throw new Error(`${command} misread ${file}:\n${stderr}`);
+  if (status !== 0 || sum !== expected) {
+    throw new Error(`${command} misread ${file}:\n${stdout.slice(-500)}${stderr}`);
+  }
   return { seconds, cpu, megabytes: (kilobytes * 1024) / 1e6 };
 }
 
@@ -50,31 +73,38 @@ export function compareReaders(folder) {
   for (const { label, extension, target, pack } of KINDS) {
     if (pack) execFileSync(pack[0], [...pack.slice(1), plain]);
     const file = plain + extension;
-    const rounds = Array.from({ length: ROUNDS }, () => [js, cxx].map((r) => read(r, file, sum)));
-    const python = read(['python3', '-B', here('files/reader.py')], file, sum);
-    const middle = (reader, measure) => median(rounds.map((round) => round[reader][measure]));
-    const rate = (seconds) => (seconds ? figure(statSync(plain).size / 1e6 / seconds) : '');
-    const ratio = middle(1, 'seconds') / middle(0, 'seconds');
-    speeds.push([
-      label,
-      ...[middle(0, 'seconds'), middle(1, 'seconds'), python?.seconds].map(rate),
-      `${ratio.toFixed(2)}×`,
-      `≥ ${target}× ${met(ratio >= target)}`,
-      `${(middle(0, 'cpu') / middle(1, 'cpu')).toFixed(2)}×`,
-    ]);
-
-    const large = join(folder, 'large');
+    // Ten copies on end, which each compression allows.
+    const large = join(folder, `large.mid${extension}`);
     for (let i = 0; i < 10; i++) appendFileSync(large, readFileSync(file));
-    memory.push([
-      label,
-      ...[middle(0, 'megabytes'), read(js, large, 10 * sum).megabytes].map(figure),
-    ]);
+    const python = read(['python3', '-B', here('files/reader.py')], file, sum);
+    const peaks = [];
+    for (const [source, copies] of [
+      [file, 1],
+      [large, 10],
+    ]) {
+      const both = () => [js, cxx].map((reader) => read(reader, source, copies * sum));
+      const rounds = Array.from({ length: ROUNDS }, both);
+      const middle = (reader, measure) => median(rounds.map((round) => round[reader][measure]));
+      const megabytes = (copies * statSync(plain).size) / 1e6;
+      const rate = (seconds) => (seconds ? figure(megabytes / seconds) : '');
+      const ratio = middle(1, 'seconds') / middle(0, 'seconds');
+      speeds.push([
+        label,
+        `${figure(megabytes)} in ${figure(statSync(source).size / 1e6)}`,
+        ...[middle(0, 'seconds'), middle(1, 'seconds'), copies === 1 && python?.seconds].map(rate),
+        `${ratio.toFixed(2)}×`,
+        `≥ ${target}× ${met(ratio >= target)}`,
+        `${(middle(1, 'cpu') / middle(0, 'cpu')).toFixed(2)}×`,
+      ]);
+      peaks.push(figure(middle(0, 'megabytes')));
+    }
+    memory.push([label, ...peaks]);
     rmSync(large);
   }
   printTable(
-    `Run files: MB/s of events, median of ${ROUNDS} rounds`,
-    ['File', 'midas-daq', 'midasio', 'Python', 'Against midasio', 'Target', 'Our CPU time'],
+    `Run files: MB/s of events, median of ${ROUNDS} rounds (Python: one round)`,
+    ['File', 'MB', 'midas-daq', 'midasio', 'Python', 'Against midasio', 'Target', 'By CPU time'],
     speeds,
   );
-  printTable('Run files: peak resident MB', ['File', '200 MB', '2 GB'], memory);
+  printTable('Run files: peak resident MB of midas-daq', ['File', '200 MB', '2 GB'], memory);
 }

@@ -1,12 +1,12 @@
 // Reads a run with MIDAS's midasio, touching one bank of each event.
-#include <sys/resource.h>
-
 #include <chrono>
 #include <cstdio>
 #include <cstring>
 #include <ctime>
 
-#include "midasio.h"
+// From its source, since the midasio in libmidas may have been built without gzip.
+#define HAVE_LIBZ 1
+#include "midasio.cxx"
 
 int main(int, char** argv) {
   TMReaderInterface::fgTrace = false;
@@ -24,8 +24,6 @@ int main(int, char** argv) {
   }
   reader->Close();
   const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-  rusage usage;
-  getrusage(RUSAGE_SELF, &usage);
-  std::printf("%llu %f %f %ld\n", sum, seconds.count(),
-              static_cast<double>(std::clock() - cpuStart) / CLOCKS_PER_SEC, usage.ru_maxrss);
+  std::printf("%llu %f %f\n", sum, seconds.count(),
+              static_cast<double>(std::clock() - cpuStart) / CLOCKS_PER_SEC);
 }

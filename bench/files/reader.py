@@ -1,5 +1,4 @@
 # Reads a run with MIDAS's Python reader, touching one bank of each event.
-import resource
 import sys
 import time
 
@@ -10,9 +9,4 @@ total = 0
 for event in MidasFile(sys.argv[1], use_numpy=True):
     if event.header.event_id == 1:
         total += int(event.banks["ADC0"].data[0])
-print(
-    total,
-    time.perf_counter() - start,
-    time.process_time() - cpu_start,
-    resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-)
+print(total, time.perf_counter() - start, time.process_time() - cpu_start)
