@@ -125,7 +125,7 @@ async function demo(seconds: number | undefined): Promise<void> {
   const stops = [
     midas.odb.watch(readback.path, draw),
     // The journal's own log repeats what the main one says.
-    midas.log.subscribe(({ text }) => text.startsWith('Episode ') || note(text)),
+    midas.log.subscribe(({ text }) => /^(Episode \d+|Watch) of /.test(text) || note(text)),
   ];
 
   const actions: Record<string, () => unknown> = {

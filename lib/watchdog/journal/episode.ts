@@ -1,6 +1,7 @@
 // How the device's trips change an open episode. No I/O.
 import type { Trip } from '../channels.js';
-import { MOST_ENTRIES, type Ending, type Entry, type Episode } from './format.js';
+import { MOST_ACKNOWLEDGEMENTS, MOST_ENTRIES } from './format.js';
+import type { Acknowledgement, Ending, Entry, Episode } from './format.js';
 
 export const isSame = (a: Trip, b: Trip): boolean =>
   a.channel === b.channel && a.firstMs === b.firstMs;
@@ -22,6 +23,34 @@ export function retire(episode: Episode, trips: readonly Trip[], how: Ending): E
     delete entry.firing;
   }
   return gone;
+}
+
+/** Earlier acknowledgements stay. Beyond the most that are kept, the last stands for all later ones. */
+export function acknowledge(
+  episode: Episode,
+  entries: Entry[],
+  by: Acknowledgement,
+  at: number,
+): void {
+  const all = (episode.acknowledged ??= []);
+  const place = Math.min(all.length, MOST_ACKNOWLEDGEMENTS - 1);
+  all[place] = { by, at };
+  for (const entry of entries) entry.ack = place;
+}
+
+/** To be called after a reply that was understood, since only that rules out an earlier trip. */
+export function noteTie(episode: Episode): void {
+  const { trips, firstOut } = episode;
+  if (trips.some(({ gone }) => gone)) return;
+  const tied = trips.filter(({ firstMs }) => firstMs === trips[0]?.firstMs).length;
+  if (firstOut === null && isTimed(episode) && tied > 1) episode.tied = tied;
+  else delete episode.tied;
+}
+
+/** The episode with only its earliest `count` trips. */
+export function shortened(episode: Episode, count: number): Episode {
+  const { trips, omitted = 0 } = episode;
+  return { ...episode, trips: trips.slice(0, count), omitted: omitted + trips.length - count };
 }
 
 /** Adds entries and puts all in time order. A first-out that is known stays known. */

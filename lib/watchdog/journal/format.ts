@@ -1,11 +1,28 @@
-// An episode as it is stored: one line of JSON. Fields may be added to format 1, never changed.
-import { CHANNELS, type Trip } from '../channels.js';
+// The journal as it is stored: lines of JSON. Fields may be added to format 1, never changed.
+// The page runs this very file, so that both read a journal alike. It must import nothing.
 
 export const FORMAT = 1;
 /** More than the channels, since one can trip again while another stays latched. */
 export const MOST_ENTRIES = 80;
+export const MOST_ACKNOWLEDGEMENTS = 16;
+const LAST_CHANNEL = 63;
 const NAME_BYTES = 31;
-const LAST_DATE = 8.64e15;
+/** Before the year 10000, whose dates are written otherwise. */
+const LAST_DATE = 2.5e14;
+
+/** Why nothing was watching, and how people are told. */
+export const CAUSES = {
+  unrecorded: 'no record',
+  stopped: 'frontend stopped',
+  gone: 'frontend died',
+  frozen: 'frontend frozen',
+  blind: 'device not readable',
+  unconfirmed: 'not known to be armed',
+  disarmed: 'disarmed',
+  masked: 'every channel masked',
+  several: 'several causes',
+};
+export type Cause = keyof typeof CAUSES;
 
 export type Ending = 'cleared' | 'forgotten';
 export type Acknowledgement = 'Clear' | 'alarm reset';
@@ -18,12 +35,17 @@ export interface Span {
   seen: number;
 }
 
-export interface Entry extends Span, Omit<Trip, 'lastMs'> {
+export interface Entry extends Span {
+  channel: number;
   name: string;
+  pin: number;
+  firstMs: number;
   lastMs: number;
   /** Set once the device no longer holds the trip. */
   gone?: Ending;
   firing?: true;
+  /** Its place in the episode's `acknowledged`, once a person has done that. */
+  ack?: number;
 }
 
 export interface Episode {
@@ -33,12 +55,55 @@ export interface Episode {
   run?: number;
   /** The channel of `trips[0]`, where that is known to have come first. */
   firstOut: number | null;
+  /** How many of the first trips share the earliest time, where that leaves no first-out. */
+  tied?: number;
+  /** A bit for each channel that was masked when it began, in hexadecimal. */
+  masked?: string;
   /** In time order. */
   trips: Entry[];
   /** How many entries only the log has. */
   omitted?: number;
   ended?: Span & { how: Ending };
-  acknowledged?: { by: Acknowledgement; at: number };
+  /** Earliest first. */
+  acknowledged?: { by: Acknowledgement; at: number }[];
+}
+
+/** A time in which nothing was watching. */
+export interface Lapse {
+  format: typeof FORMAT;
+  why: Cause;
+  /** Null if nothing is known of the time before. */
+  from: number | null;
+  to?: number;
+  /** For several that were joined to save space, with watched time between them. */
+  times?: number;
+}
+
+export interface Contents {
+  readonly current: Episode | undefined;
+  /** Oldest first, like `lapses`. */
+  readonly past: Episode[];
+  readonly lapses: Lapse[];
+  /** What could not be read, and why. */
+  readonly damage: { readonly text: string; readonly reason: string }[];
+}
+
+/** The masked channels of `Episode.masked`. */
+export const channelsOfBits = (bits: string): number[] =>
+  [...BigInt(bits).toString(2)].reverse().flatMap((bit, channel) => (bit === '1' ? channel : []));
+
+/**
+ * The episode whose first trip the device has lost, though it still waits for a person. Later trips
+ * must not take its place as the first-out. `episodes` are oldest first.
+ */
+export function heldEpisode(
+  episodes: readonly Episode[],
+  waiting?: readonly number[],
+): Episode | undefined {
+  return episodes.find(
+    ({ trips: [first] }) =>
+      first?.gone && first.ack === undefined && (waiting?.includes(first.channel) ?? true),
+  );
 }
 
 /** A name of bounded size, whatever the key that it comes from can hold. */
@@ -73,34 +138,60 @@ const readSpan = (from: Fields): Span => ({
   seen: whole(from, 'seen', LAST_DATE),
 });
 
-function readEntry(value: unknown): Entry {
+function readEntry(value: unknown, acknowledgements: number): Entry {
   const from = fields(value, 'a trip');
   if (typeof from.name !== 'string') throw new Error('"name" is not text');
   return {
-    channel: whole(from, 'channel', CHANNELS - 1),
+    channel: whole(from, 'channel', LAST_CHANNEL),
     name: storedName(from.name),
     pin: whole(from, 'pin', 2 ** 31 - 1, -1),
     firstMs: whole(from, 'firstMs', 2 ** 32 - 1),
     lastMs: whole(from, 'lastMs', 2 ** 32 - 1),
     ...readSpan(from),
     ...(from.gone !== undefined && { gone: oneOf(from, 'gone', 'cleared', 'forgotten') }),
+    ...(from.firing === true && { firing: true }),
+    ...(from.ack !== undefined && { ack: whole(from, 'ack', acknowledgements - 1) }),
   };
+}
+
+function list(from: Fields, name: string, most: number): unknown[] {
+  const value = from[name];
+  if (Array.isArray(value) && value.length > 0 && value.length <= most) return value;
+  throw new Error(`"${name}" is not a list of 1 to ${most}`);
+}
+
+function bits({ masked }: Fields): string {
+  if (typeof masked === 'string' && /^0x[0-9A-F]{1,16}$/.test(masked)) return masked;
+  throw new Error('"masked" is not a hexadecimal number');
+}
+
+function readLine(line: string): Fields {
+  const from = fields(JSON.parse(line), 'the line');
+  if (from.format === FORMAT) return from;
+  throw new Error(`its format is not ${FORMAT}`);
 }
 
 /** Throws the reason if `line` is not an episode. */
 export function readEpisode(line: string): Episode {
-  const from = fields(JSON.parse(line), 'the line');
-  if (from.format !== FORMAT) throw new Error(`its format is not ${FORMAT}`);
-  const { trips } = from;
-  if (!Array.isArray(trips) || trips.length === 0 || trips.length > MOST_ENTRIES) {
-    throw new Error(`"trips" is not a list of 1 to ${MOST_ENTRIES}`);
-  }
+  const from = readLine(line);
+  const trips = list(from, 'trips', MOST_ENTRIES);
+  const acknowledged = (
+    from.acknowledged === undefined ? [] : list(from, 'acknowledged', MOST_ACKNOWLEDGEMENTS)
+  )
+    .map((value) => fields(value, 'an acknowledgement'))
+    .map((one) => ({
+      by: oneOf(one, 'by', 'Clear', 'alarm reset'),
+      at: whole(one, 'at', LAST_DATE),
+    }));
   const episode: Episode = {
     format: FORMAT,
     number: whole(from, 'number', 1e15, 1),
     ...(from.run !== undefined && { run: whole(from, 'run') }),
-    firstOut: from.firstOut === null ? null : whole(from, 'firstOut', CHANNELS - 1),
-    trips: trips.map(readEntry),
+    firstOut: from.firstOut === null ? null : whole(from, 'firstOut', LAST_CHANNEL),
+    ...(from.tied !== undefined && { tied: whole(from, 'tied', MOST_ENTRIES, 2) }),
+    ...(from.masked !== undefined && { masked: bits(from) }),
+    trips: trips.map((trip) => readEntry(trip, acknowledged.length)),
+    ...(acknowledged.length > 0 && { acknowledged }),
     ...(from.omitted !== undefined && { omitted: whole(from, 'omitted') }),
   };
   if (episode.firstOut !== null && episode.firstOut !== episode.trips[0]?.channel) {
@@ -112,12 +203,57 @@ export function readEpisode(line: string): Episode {
     const ended = fields(from.ended, '"ended"');
     episode.ended = { how: oneOf(ended, 'how', 'cleared', 'forgotten'), ...readSpan(ended) };
   }
-  if (from.acknowledged !== undefined) {
-    const given = fields(from.acknowledged, '"acknowledged"');
-    episode.acknowledged = {
-      by: oneOf(given, 'by', 'Clear', 'alarm reset'),
-      at: whole(given, 'at', LAST_DATE),
-    };
-  }
   return episode;
+}
+
+function readLapse(line: string): Lapse {
+  const from = readLine(line);
+  const start = from.from === null ? null : whole(from, 'from', LAST_DATE);
+  return {
+    format: FORMAT,
+    why: oneOf(from, 'why', ...(Object.keys(CAUSES) as Cause[])),
+    from: start,
+    ...(from.to !== undefined && { to: whole(from, 'to', LAST_DATE, start ?? 0) }),
+    ...(from.times !== undefined && { times: whole(from, 'times') }),
+  };
+}
+
+/** Takes whatever the three keys hold. */
+export function readJournal(keys: Record<'Current' | 'Past' | 'Lapses', unknown>): Contents {
+  const damage: Contents['damage'] = [];
+  const read = <T>(value: unknown, parse: (line: string, last: boolean) => T) =>
+    [value ?? '']
+      .flat()
+      .flatMap((one) => (typeof one === 'string' ? one : JSON.stringify(one)).split('\n'))
+      .filter((text) => text.trim() !== '')
+      .map((text, i, all) => {
+        try {
+          return parse(text, i === all.length - 1);
+        } catch (error) {
+          const reason = error instanceof SyntaxError ? 'it is not JSON' : (error as Error).message;
+          damage.push({ text, reason });
+          return undefined;
+        }
+      });
+  const closed = (line: string, mayBeOpen: boolean) => {
+    const episode = readEpisode(line);
+    if (episode.ended || mayBeOpen) return episode;
+    throw new Error('"ended" is missing');
+  };
+  const found = [...read(keys.Current, closed), ...read(keys.Past, (line) => closed(line, false))];
+  // Past is written first, so an episode that has just ended can be in both.
+  const all = new Map(found.flatMap((one) => (one ? [[one.number, one] as const] : [])));
+  const episodes = [...all.values()].sort((a, b) => a.number - b.number);
+  const lapses = read(keys.Lapses, (line, last) => {
+    const lapse = readLapse(line);
+    if (lapse.to !== undefined || last) return lapse;
+    throw new Error('"to" is missing');
+  });
+  return {
+    current: episodes.find(({ ended }) => !ended),
+    past: episodes.filter(({ ended }) => ended),
+    // A hole among them would read as watched time, so the record begins after the last one.
+    lapses: lapses.slice(lapses.lastIndexOf(undefined) + 1) as Lapse[],
+    damage,
+  };
 }

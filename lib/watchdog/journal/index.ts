@@ -1,14 +1,15 @@
-// The journal: what tripped, when, and how it ended. Nothing here may stop the polling, so no
-// method throws.
+// The journal: what tripped, when, how it ended, and when nothing was watching. Nothing here may
+// stop the polling, so no method throws.
 import type { Midas } from '../../index.js';
 import { valuesAt } from '../alarms.js';
 import type { Trip } from '../channels.js';
-import { extend, isSame, isTimed, liveEntries, retire } from './episode.js';
-import { FORMAT, storedName } from './format.js';
+import { acknowledge, extend, isSame, isTimed, liveEntries, noteTie, retire } from './episode.js';
+import { FORMAT, heldEpisode, storedName } from './format.js';
 import type { Acknowledgement, Entry, Episode, Span } from './format.js';
+import { Lapses, stateOf, type Watching } from './lapses.js';
 import { Store } from './store.js';
 import { Traces } from './traces.js';
-import { briefTrip, ending, fullTrip, named, tripGone } from './wording.js';
+import { briefTrip, channelList, ending, fullTrip, named, tripGone } from './wording.js';
 
 const FACILITY = 'watchdog';
 const FULL = `it is full; the log "${FACILITY}" has everything`;
@@ -16,6 +17,7 @@ const SAVE_EVERY_MS = 1000;
 /** A channel counts as still firing for this long after its last new hit. */
 const FIRING_MS = 3000;
 const MOST_DAMAGE_LOGGED = 200;
+const MESSAGES_SEARCHED = 1000;
 
 export interface Poll {
   /** All that count as live after this reply. */
@@ -31,13 +33,6 @@ export interface Poll {
   readonly names: readonly string[];
 }
 
-export interface Watching {
-  /** The link is up and the last poll was understood. */
-  readonly sighted: boolean;
-  /** Sighted, and the device is known to be armed. */
-  readonly guarding: boolean;
-}
-
 interface Owner {
   readonly midas: Midas;
   readonly name: string;
@@ -47,6 +42,7 @@ interface Owner {
 export class Journal {
   readonly #store: Store;
   readonly #traces: Traces;
+  readonly #lapses = new Lapses((text) => this.#log('Watch', text));
   #current: Episode | undefined;
   #past: Episode[] = [];
   #lastNumber = 0;
@@ -63,8 +59,14 @@ export class Journal {
     this.#store = new Store(midas.odb, `${path}/Journal`);
     this.#traces = new Traces(midas.odb, name);
     this.#attempt('read the journal', () => this.#load());
-    this.#save();
+    this.#saveAll();
     this.#attempt('make the history panel', () => this.#traces.createPanel());
+  }
+
+  /** The first-out that the device has lost and nobody has acknowledged; null if it is not known which. */
+  get heldFirstOut(): Pick<Trip, 'channel' | 'pin'> | null | undefined {
+    const held = heldEpisode(this.#episodes);
+    return held && (held.firstOut === null ? null : held.trips[0]);
   }
 
   /** Takes in a reply to TRIGGERED. Returns a line for each new trip, in time order. */
@@ -73,41 +75,80 @@ export class Journal {
     // The computer's clock may have been set back.
     const after = this.#lastPoll !== null && this.#lastPoll <= seen ? this.#lastPoll : null;
     const retired = this.#retire(poll, { after, seen });
-    const firstOut = this.#current?.firstOut;
+    const order = () => `${this.#current?.firstOut} ${this.#current?.tied}`;
+    const before = order();
     const lines = this.#add(poll, { after, seen });
     const fired = this.#followHits(poll.trips);
     if (poll.understood) [this.#lastPoll, this.#undated] = [poll.askedAt, []];
     this.#traces.notePoll(poll.trips.length);
-    if (retired || fired || lines.length > 0 || firstOut !== this.#current?.firstOut) this.#save();
+    if (retired || fired || lines.length > 0 || before !== order()) this.#save();
     return lines;
   }
 
-  /** A person has acknowledged the trips recorded so far, except on the channels `but`. */
+  /** A person has acknowledged the trips recorded so far, except the latest on the channels `but`. */
   acknowledge(by: Acknowledgement, but: readonly number[] = []): void {
-    const episodes = [...this.#past, ...(this.#current ? [this.#current] : [])].filter(
-      ({ acknowledged, trips }) =>
-        !acknowledged && !trips.some(({ channel }) => but.includes(channel)),
-    );
-    for (const episode of episodes) {
-      episode.acknowledged = { by, at: Date.now() };
+    const all = this.#episodes.flatMap(({ trips }) => trips);
+    const left = but.map((channel) => all.findLast((entry) => entry.channel === channel));
+    for (const episode of this.#episodes) {
+      const entries = episode.trips.filter(
+        (entry) => entry.ack === undefined && !left.includes(entry),
+      );
+      if (entries.length === 0) continue;
+      acknowledge(episode, entries, by, Date.now());
       this.#store.touch(episode);
-      this.#log(episode, `acknowledged by ${by}`);
+      const some = entries.length < episode.trips.length;
+      const which = some ? `: ${channelList(entries.map(({ channel }) => channel))}` : '';
+      this.#log(episode, `acknowledged by ${by}${which}`);
     }
-    if (episodes.length > 0) this.#save();
+    this.#save();
   }
 
-  /** Writes the history traces. Once a second it also undoes foreign writes to the journal. */
-  watch({ sighted, guarding }: Watching): void {
-    const count = liveEntries(this.#current).length;
-    this.#attempt('write the history traces', () => this.#traces.write(guarding, sighted, count));
-    if (performance.now() - this.#savedAt >= SAVE_EVERY_MS) this.#save();
+  /**
+   * To be called twice a second or more, after Readback is written. Follows the lapses and writes
+   * the history traces. Once a second it also undoes foreign writes to the journal.
+   */
+  watch(watching: Watching): void {
+    const { midas, path } = this.owner;
+    let changed = false;
+    this.#attempt('record what is watching', () => {
+      changed = this.#lapses.follow(stateOf(midas.odb, path, watching), this.#lastPoll);
+    });
+    this.#attempt('write the history traces', () => {
+      const sighted = watching.sighted && this.#lapses.isFresh(this.#lastPoll);
+      const guarding = sighted && watching.guarding && !this.#lapses.open;
+      this.#traces.write(guarding, sighted, liveEntries(this.#current).length);
+    });
+    if (changed || performance.now() - this.#savedAt >= SAVE_EVERY_MS) this.#saveAll();
+  }
+
+  get #episodes(): Episode[] {
+    return this.#current ? [...this.#past, this.#current] : this.#past;
+  }
+
+  /** The log outlasts a journal that was deleted, or replaced by an older one. */
+  #lastLoggedNumber(): number {
+    const { midas, name } = this.owner;
+    try {
+      const numbers = midas.log
+        .recent(MESSAGES_SEARCHED, { facility: FACILITY })
+        .map(({ text }) => {
+          const [, number, box] = /^Episode (\d{1,9}) of (.*?): /.exec(text) ?? [];
+          return box === name ? Number(number) : 0;
+        });
+      return Math.max(0, ...numbers);
+    } catch {
+      // There is no log yet, or mserver, which does not pass it on.
+      return 0;
+    }
   }
 
   #load(): void {
     const { midas, name, path } = this.owner;
-    const { current, past, damage } = this.#store.load();
+    const { current, past, lapses, damage, lastNumber, alive } = this.#store.load();
     [this.#current, this.#past] = [current, past];
-    this.#lastNumber = Math.max(current?.number ?? 0, past.at(-1)?.number ?? 0);
+    this.#lastNumber = Math.max(lastNumber, this.#lastLoggedNumber());
+    this.#lapses.resume(lapses, alive);
+    for (const entry of liveEntries(current)) delete entry.firing;
     const [lastPoll, triggered] = valuesAt(midas, [
       `${path}/Readback/LastPoll`,
       `${path}/Variables/Triggered`,
@@ -144,7 +185,7 @@ export class Journal {
     return true;
   }
 
-  #add({ trips, firstOut, names }: Poll, { after, seen }: Span): string[] {
+  #add({ trips, firstOut, names, understood }: Poll, { after, seen }: Span): string[] {
     if (trips.length === 0) return [];
     const episode = (this.#current ??= this.#begin());
     const live = liveEntries(episode);
@@ -157,7 +198,7 @@ export class Journal {
       });
     const before = episode.firstOut;
     extend(episode, added, firstOut);
-    if (added.length > 0) delete episode.acknowledged;
+    if (understood) noteTie(episode);
     const ordered = episode.trips.filter((entry) => added.includes(entry));
     for (const entry of ordered) this.#log(episode, fullTrip(episode, entry));
     const first = episode.trips[0] as Entry;
@@ -171,11 +212,13 @@ export class Journal {
     const [state, run] = valuesAt(this.owner.midas, ['/Runinfo/State', '/Runinfo/Run number']);
     // State 1 is "stopped".
     const going = Number(state) > 1 && Number.isInteger(run) && Number(run) >= 0;
+    const { masked } = this.#lapses;
     const episode: Episode = {
       format: FORMAT,
       number: ++this.#lastNumber,
       ...(going && { run: Number(run) }),
       firstOut: null,
+      ...(masked && BigInt(masked) > 0 && { masked }),
       trips: [],
     };
     if (going) this.#log(episode, `began during run ${episode.run}`);
@@ -197,20 +240,32 @@ export class Journal {
     return changed;
   }
 
-  #save(): void {
+  #saveAll(): void {
     this.#savedAt = performance.now();
+    this.#save();
+    this.#attempt('keep all lapses in the ODB', () => {
+      const whole = this.#store.saveLapses(this.#lapses.all);
+      this.#store.saveNumber('Alive', Math.floor(Date.now() / 1000));
+      if (!whole) throw new Error(FULL);
+    });
+  }
+
+  #save(): void {
     this.#attempt('keep all past episodes in the ODB', () => {
       if (!this.#store.savePast(this.#past)) throw new Error(FULL);
     });
     this.#attempt('keep all of the present episode in the ODB', () => {
-      if (!this.#store.saveCurrent(this.#current)) throw new Error(FULL);
+      const whole = this.#store.saveCurrent(this.#current);
+      this.#store.saveNumber('LastNumber', this.#lastNumber);
+      if (!whole) throw new Error(FULL);
     });
   }
 
-  #log({ number }: Episode, text: string): void {
+  #log(about: Episode | 'Watch', text: string): void {
+    const subject = about === 'Watch' ? about : `Episode ${about.number}`;
     const { midas, name } = this.owner;
     this.#attempt(`write the log "${FACILITY}"`, () =>
-      midas.log.info(`Episode ${number} of ${name}: ${text}`, { facility: FACILITY }),
+      midas.log.info(`${subject} of ${name}: ${text}`, { facility: FACILITY }),
     );
   }
 

@@ -3,53 +3,65 @@
 // Episodes are lines in two strings rather than keys of their own: a string can be rewritten within
 // its size however full the ODB is.
 import { MidasError, type Odb } from '../../index.js';
-import { readEpisode, type Episode } from './format.js';
+import { shortened } from './episode.js';
+import { heldEpisode, readJournal, type Contents, type Episode, type Lapse } from './format.js';
 
 /** In bytes, with the terminator. `first` is taken at once, for the day when the ODB is full. */
 const SIZES = {
-  Current: { first: 1024, most: 17 * 1024 },
-  Past: { first: 4096, most: 36 * 1024 },
+  Current: { first: 1024, most: 19 * 1024 },
+  Past: { first: 4096, most: 35 * 1024 },
+  Lapses: { first: 1024, most: 7 * 1024 },
 };
 type TextKey = keyof typeof SIZES;
+type NumberKey = 'Revision' | 'LastNumber' | 'Alive';
 
-export interface Contents {
-  readonly current: Episode | undefined;
-  /** Oldest first. */
-  readonly past: Episode[];
-  /** What could not be read, and why. */
-  readonly damage: { readonly text: string; readonly reason: string }[];
+/** What is younger than this is shortened before it is dropped. */
+export const RECENT_MS = 7 * 86_400_000;
+const SHORT_CASCADE = 8;
+const LARGEST = 2 ** 32 - 1;
+
+interface Line {
+  readonly text: string;
+  readonly bytes: number;
 }
 
 /**
  * MIDAS's .odb dumps copy a string without a line break into a buffer of 256 bytes, so the last line
  * has its break too, and so has an empty key.
  */
-const lineOf = (episode: Episode): string => `${JSON.stringify(episode)}\n`;
+function lineOf(item: Episode | Lapse): Line {
+  const text = `${JSON.stringify(item)}\n`;
+  return { text, bytes: Buffer.byteLength(text) };
+}
 
 /** The last of `lines` that fit a string of `size` bytes. */
-function latest(lines: readonly string[], size: number): string[] {
+function latest(lines: readonly Line[], size: number): Line[] {
   let left = size - 1;
-  return lines.slice(lines.findLastIndex((line) => (left -= Buffer.byteLength(line)) < 0) + 1);
+  return lines.slice(lines.findLastIndex(({ bytes }) => (left -= bytes) < 0) + 1);
 }
 
 /** The episode with as many of its earliest trips as fit `size` bytes, and at least one. */
-function abridged(episode: Episode, size: number): string {
-  const { trips, omitted = 0 } = episode;
+function abridged(episode: Episode, size: number): Line {
   let line = lineOf(episode);
-  for (let count = trips.length; count > 1 && Buffer.byteLength(line) >= size;) {
+  for (let count = episode.trips.length; count > 1 && line.bytes >= size;) {
     count = Math.floor(count * 0.8);
-    line = lineOf({
-      ...episode,
-      trips: trips.slice(0, count),
-      omitted: omitted + trips.length - count,
-    });
+    line = lineOf(shortened(episode, count));
   }
   return line;
 }
 
+/** The log has all that this takes away. The held first-out is never dropped. */
+function makeRoom(past: Episode[]): void {
+  const oldest = Number(past[0] === heldEpisode(past));
+  const recent = Date.now() - (past[oldest]?.ended?.seen ?? 0) < RECENT_MS;
+  const large = past.slice(0, -1).find(({ trips }) => trips.length > SHORT_CASCADE);
+  if (large && recent) past[past.indexOf(large)] = shortened(large, SHORT_CASCADE);
+  else past.splice(Math.min(oldest, past.length - 1), 1);
+}
+
 export class Store {
   /** Ended episodes seldom change, and there are many. */
-  readonly #lines = new WeakMap<Episode, string>();
+  readonly #lines = new WeakMap<Episode, Line>();
   #revision = Math.floor(Date.now() / 1000);
 
   constructor(
@@ -57,25 +69,20 @@ export class Store {
     private readonly path: string,
   ) {}
 
-  load(): Contents {
-    const damage: Contents['damage'] = [];
-    const read = (key: TextKey) =>
-      this.#storedLines(key).flatMap((text) => {
-        try {
-          const episode = readEpisode(text);
-          if (key === 'Past' && !episode.ended) throw new Error('"ended" is missing');
-          return episode;
-        } catch (error) {
-          const reason = error instanceof SyntaxError ? 'it is not JSON' : (error as Error).message;
-          damage.push({ text, reason });
-          return [];
-        }
-      });
-    // Past is written first, so after a crash an episode can be in both.
-    const all = new Map([...read('Current'), ...read('Past')].map((one) => [one.number, one]));
-    const episodes = [...all.values()].sort((a, b) => a.number - b.number);
-    const current = episodes.findLast(({ ended }) => !ended);
-    return { current, past: episodes.filter(({ ended }) => ended), damage };
+  /** `alive` is the last time at which an earlier process is known to have run. */
+  load(): Contents & { lastNumber: number; alive: number | null } {
+    const [Current, Past, Lapses, counted, alive] = this.odb
+      .getMany([...Object.keys(SIZES), 'LastNumber', 'Alive'].map((key) => `${this.path}/${key}`))
+      .map((found) => (found.ok ? found.value : undefined));
+    const contents = readJournal({ Current, Past, Lapses });
+    const sound = (value: unknown) =>
+      Number.isInteger(value) && Number(value) > 0 && Number(value) <= LARGEST ? Number(value) : 0;
+    const numbers = [contents.current, contents.past.at(-1)].map((one) => one?.number ?? 0);
+    return {
+      ...contents,
+      lastNumber: Math.max(sound(counted), ...numbers),
+      alive: sound(alive) * 1000 || null,
+    };
   }
 
   /** To be called for an ended episode that has been changed. */
@@ -85,23 +92,36 @@ export class Store {
 
   /** Drops from `past` what is beyond the bound. False if a full ODB had no room for the rest. */
   savePast(past: Episode[]): boolean {
-    const all = past.map((episode) => {
-      const line = this.#lines.get(episode) ?? lineOf(episode);
-      this.#lines.set(episode, line);
+    const cached = (episode: Episode) => {
+      let line = this.#lines.get(episode);
+      if (!line) this.#lines.set(episode, (line = lineOf(episode)));
       return line;
-    });
-    const lines = latest(all, SIZES.Past.most);
-    past.splice(0, all.length - lines.length);
-    // One large cascade must not push out all the others.
-    const { whole, changed } = this.#fit('Past', lines, (size) =>
-      past.map((one) => abridged(one, size / 3)),
+    };
+    while (past.reduce((sum, one) => sum + cached(one).bytes, 0) >= SIZES.Past.most) makeRoom(past);
+    const held = heldEpisode(past);
+    const { whole, changed } = this.#fit('Past', past.map(cached), (size) =>
+      // One large cascade must not push out all the others. The last lines are those that stay.
+      [...past.filter((one) => one !== held), ...(held ? [held] : [])].map((one) =>
+        abridged(one, size / 3),
+      ),
     );
-    const revision = `${this.path}/Revision`;
-    const found = this.#keep(revision, 'uint32', 4) ? this.odb.get(revision) : undefined;
-    if (changed || found !== this.#revision) {
-      this.odb.set(revision, ++this.#revision, { type: 'uint32' });
-    }
+    this.#revise(changed);
     return whole;
+  }
+
+  /** False if a full ODB had no room for all of them. */
+  saveLapses(lapses: readonly Lapse[]): boolean {
+    const lines = latest(lapses.map(lineOf), SIZES.Lapses.most);
+    const { whole, changed } = this.#fit('Lapses', lines, () => lines);
+    this.#revise(changed);
+    return whole;
+  }
+
+  saveNumber(key: NumberKey, value: number): void {
+    const wanted = Math.min(value, LARGEST);
+    if (this.#number(key) !== wanted) {
+      this.odb.set(`${this.path}/${key}`, wanted, { type: 'uint32' });
+    }
   }
 
   /** False if a full ODB had no room for all of it. */
@@ -111,8 +131,21 @@ export class Store {
       .whole;
   }
 
+  #number(key: NumberKey): unknown {
+    const path = `${this.path}/${key}`;
+    return (
+      this.#keep(this.path, 'directory') && this.#keep(path, 'uint32', 4) && this.odb.get(path)
+    );
+  }
+
+  #revise(changed: boolean): void {
+    if (changed || this.#number('Revision') !== this.#revision) {
+      this.saveNumber('Revision', ++this.#revision);
+    }
+  }
+
   /** Where the key cannot grow, it gets what fits of `shorter`. */
-  #fit(key: TextKey, lines: string[], shorter: (size: number) => string[]) {
+  #fit(key: TextKey, lines: Line[], shorter: (size: number) => Line[]) {
     try {
       return { whole: true, changed: this.#put(key, lines) };
     } catch (error) {
@@ -127,18 +160,9 @@ export class Store {
     }
   }
 
-  #storedLines(key: TextKey): string[] {
-    const [found] = this.odb.getMany([`${this.path}/${key}`]);
-    const value = found?.ok ? found.value : '';
-    const texts = [value]
-      .flat()
-      .map((one) => (typeof one === 'string' ? one : JSON.stringify(one)));
-    return texts.flatMap((text) => text.split('\n')).filter((line) => line.trim() !== '');
-  }
-
   /** Whether it had to be written. */
-  #put(key: TextKey, lines: readonly string[]): boolean {
-    const text = lines.join('') || '\n';
+  #put(key: TextKey, lines: readonly Line[]): boolean {
+    const text = lines.map((line) => line.text).join('') || '\n';
     const path = `${this.path}/${key}`;
     this.#keep(this.path, 'directory');
     const { first, most } = SIZES[key];

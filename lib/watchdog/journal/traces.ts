@@ -6,6 +6,16 @@ export const HISTORY_GROUP = 'Watchdog';
 const UNKNOWN = -1;
 const EVERY_MS = 1000;
 
+/** mlogger reads a key some time after it is written, so bad news is held long enough. */
+function lingering(): (good: boolean) => boolean {
+  let [was, fellAt] = [true, -Infinity];
+  return (good) => {
+    if (was && !good) fellAt = performance.now();
+    was = good;
+    return good && performance.now() - fellAt >= EVERY_MS;
+  };
+}
+
 export class Traces {
   readonly #event: string;
   #written: { Guarding: number; Trips: number } | undefined;
@@ -13,6 +23,8 @@ export class Traces {
   /** Since the last write. */
   #polled = false;
   #peak = { count: 0, at: -Infinity };
+  readonly #guarding = lingering();
+  readonly #sighted = lingering();
 
   constructor(
     private readonly odb: Odb,
@@ -27,29 +39,33 @@ export class Traces {
     if (this.odb.exists(path)) return;
     const panel = {
       Variables: [`${this.#event}:Guarding`, `${this.#event}:Trips`],
-      Label: ['Guarding', `Trips (${UNKNOWN}: unknown)`],
+      Label: ['Guarding (line at 0.5)', `Trips (${UNKNOWN}: unknown)`],
       Colour: ['#00A040', '#E00000'],
-      Formula: ['', ''],
-      'Show raw value': [false, false],
-      Timescale: '1h',
-      Minimum: 0,
-      Maximum: 0,
+      // mhttpd joins records by straight lines, also across a time without the frontend. With 0 far
+      // below the axis, the line leaves the picture at the last 1, and shows beside 64 trips too.
+      // It runs at 0.5, where no number of trips can hide it.
+      Formula: ['999.5*x-999', ''],
+      'Show raw value': [true, false],
+      Timescale: '24h',
+      Minimum: UNKNOWN - 0.5,
+      Maximum: Infinity,
       'Zero ylow': false,
       'Log axis': false,
       'Show run markers': true,
       'Show values': true,
-      'Show fill': true,
+      'Show fill': false,
     };
     this.odb.set(path, panel, { size: 64 });
   }
 
   notePoll(count: number): void {
     this.#polled = true;
-    // mlogger reads a key some time after it is written, so a count is held long enough.
+    // A count lingers too.
     if (count >= this.#heldCount()) this.#peak = { count, at: performance.now() };
   }
 
-  write(guarding: boolean, sighted: boolean, count: number): void {
+  write(isGuarding: boolean, isSighted: boolean, count: number): void {
+    const [guarding, sighted] = [this.#guarding(isGuarding), this.#sighted(isSighted)];
     const trips = Math.max(count, this.#heldCount());
     const values = { Guarding: Number(guarding), Trips: sighted || trips > 0 ? trips : UNKNOWN };
     const same =

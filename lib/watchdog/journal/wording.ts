@@ -1,7 +1,15 @@
 // The journal's sentences for the logs. Times are local, like the logs' own.
 import { label } from '../channels.js';
 import { delay, isTimed } from './episode.js';
-import type { Ending, Entry, Episode, Span } from './format.js';
+import {
+  CAUSES,
+  channelsOfBits,
+  type Ending,
+  type Entry,
+  type Episode,
+  type Lapse,
+  type Span,
+} from './format.js';
 
 /** A span up to this long reads as one time. */
 const MOMENT_MS = 2000;
@@ -57,8 +65,9 @@ export function tripGone(episode: Episode, entry: Entry, how: Ending): string {
 
 function overview(episode: Episode): string {
   const count = episode.trips.length + (episode.omitted ?? 0);
-  const first = episode.firstOut === null ? 'unknown' : named(episode.trips[0] as Entry);
-  return `${count === 1 ? '1 trip' : `${count} trips`}, first out ${first}`;
+  const first = episode.trips.slice(0, episode.tied ?? Number(episode.firstOut !== null));
+  const who = first.length > 0 && first.length <= 3 ? first.map(named).join(' or ') : 'unknown';
+  return `${count === 1 ? '1 trip' : `${count} trips`}, first out ${who}`;
 }
 
 export const summary = (episode: Episode): string =>
@@ -66,4 +75,17 @@ export const summary = (episode: Episode): string =>
 
 export function ending(episode: Episode, how: Ending, span: Span): string {
   return `ended, ${ENDINGS[how]} ${during(span)}; ${overview(episode)}`;
+}
+
+export const channelList = (channels: readonly number[]): string =>
+  channels.map((channel) => `CH${channel}`).join(', ');
+
+export const maskText = (masked: string): string =>
+  `masked channels: ${channelList(channelsOfBits(masked)) || 'none'}`;
+
+export function lapseText({ why, from, to }: Lapse): string {
+  if (from === null) return to === undefined ? '' : `this record begins at ${stamp(to)}`;
+  return to === undefined
+    ? `not watching since ${stamp(from)}: ${CAUSES[why]}`
+    : `was not watching from ${stamp(from)} to ${stamp(to)} (${duration(to - from)}): ${CAUSES[why]}`;
 }

@@ -37,7 +37,7 @@ test('a cascade is kept and logged in time order, across the wrap of the deviceâ
   expect(j.past()).toMatchObject([
     {
       ended: { how: 'cleared', after: NIGHT + 1000, seen: NIGHT + 2000 },
-      acknowledged: { by: 'Clear', at: NIGHT + 2000 },
+      acknowledged: [{ by: 'Clear', at: NIGHT + 2000 }],
     },
   ]);
   expect(j.logged.watchdog[1]).toBe(
@@ -106,14 +106,62 @@ test('a channel is firing while its last hit moves, and for 3 s more', () => {
   expect(firing(500)).toBe(false);
 });
 
-test('a new trip needs a new acknowledgement', () => {
+test('a new trip needs a new acknowledgement, and the earlier one stays', () => {
   const j = journalOn(midas);
+  const acks = () => j.current().trips.map(({ ack }) => ack);
   j.poll([trip(9)]);
   j.journal.acknowledge('alarm reset');
-  expect(j.current().acknowledged.by).toBe('alarm reset');
+  pass(1000);
   j.poll([trip(9), trip(3, 2000)]);
   j.journal.acknowledge('Clear', [3]);
-  expect(j.current().acknowledged).toBeUndefined();
+  expect(acks()).toEqual([0, undefined]);
+  j.journal.acknowledge('Clear');
+  expect(acks()).toEqual([0, 1]);
+  expect(j.current().acknowledged).toEqual([
+    { by: 'alarm reset', at: NIGHT },
+    { by: 'Clear', at: NIGHT + 1000 },
+  ]);
+  expect(j.logged.watchdog.at(-1)).toMatch(/acknowledged by Clear: CH3$/);
+});
+
+test('a Clear acknowledges a trip, though its channel trips again straight after', () => {
+  const j = journalOn(midas);
+  j.poll([trip(9)]);
+  j.poll([trip(9, 2000)], { cleared: true });
+  j.journal.acknowledge('Clear', [9]);
+  expect([j.past()[0].trips[0].ack, j.current().trips[0].ack]).toEqual([0, undefined]);
+});
+
+test('the first-out is held through reboots and a restart, until it is acknowledged', () => {
+  const j = journalOn(midas);
+  j.poll([trip(9, 5000), trip(3, 5050)]);
+  expect(j.journal.heldFirstOut).toBeUndefined();
+  j.poll([trip(3, 10), trip(9, 11)]);
+  j.poll([trip(7, 5)]);
+  const { journal } = journalOn(midas);
+  expect(journal.heldFirstOut).toMatchObject({ channel: 9, pin: 18 });
+  journal.acknowledge('alarm reset');
+  expect(journal.heldFirstOut).toBeUndefined();
+});
+
+test('a tie names its channels, but only from a reply that was understood', () => {
+  const j = journalOn(midas);
+  const trips = [trip(0, 70), trip(1, 70), trip(5, 90)];
+  j.poll(trips, { firstOut: undefined, understood: false });
+  expect(j.current().tied).toBeUndefined();
+  j.poll(trips, { firstOut: undefined });
+  expect(j.current()).toMatchObject({ firstOut: null, tied: 2 });
+  j.clear();
+  expect(j.logged.watchdog.at(-1)).toMatch(/first out CH0 PIN9 or CH1 PIN10$/);
+});
+
+test('numbers go on when every line is damaged', () => {
+  const before = journalOn(midas);
+  for (const time of [1, 2, 3]) before.poll([trip(9, time)]);
+  midas.odb.set(`${EQ}/Journal`, { Past: 'x', Current: 'y' });
+  const j = journalOn(midas);
+  j.poll([trip(1)]);
+  expect(j.current().number).toBe(4);
 });
 
 test('a restart continues the open episode, and dates what happened meanwhile by the last poll', () => {
@@ -137,39 +185,6 @@ test('no earliest time is claimed for a trip older than the journal, or after th
   vi.setSystemTime(NIGHT - ONE_HOUR);
   j.poll([trip(1), trip(2, 2000), trip(3, 3000)]);
   expect(j.current().trips.map(({ after }) => after)).toEqual([null, NIGHT, null]);
-});
-
-test('the traces say 0 trips only on a poll that was understood', () => {
-  const j = journalOn(midas);
-  const traces = (sighted, guarding) => {
-    j.journal.watch({ sighted, guarding });
-    return Object.values(midas.odb.get('/History/Links/ARDUINO_WD guard')).join();
-  };
-  expect([traces(false, false), traces(true, false), traces(true, true)]).toEqual([
-    '0,-1',
-    '0,0',
-    '1,0',
-  ]);
-  j.poll([trip(1), trip(2)]);
-  expect(traces(false, false)).toBe('0,2');
-  j.clear();
-  expect(traces(true, true)).toBe('1,2');
-  pass(1000);
-  expect(traces(true, true)).toBe('1,0');
-});
-
-test('good news is recorded again only after another reply; an outage every second', () => {
-  const j = journalOn(midas);
-  const writes = vi.spyOn(midas.odb, 'set');
-  const records = (sighted) => {
-    pass(1000);
-    writes.mockClear();
-    j.journal.watch({ sighted, guarding: sighted });
-    return writes.mock.calls.filter(([path]) => path.startsWith('/History/Links')).length;
-  };
-  expect([records(true), records(true)]).toEqual([1, 0]);
-  j.poll([]);
-  expect([records(true), records(false), records(false)]).toEqual([1, 1, 1]);
 });
 
 test('without device times, a channel that is back after a confirmed Clear has tripped anew', () => {

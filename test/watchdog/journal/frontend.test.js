@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BOTH_WAYS, describeReal, expectExit } from '../../support/midas.js';
-import { realWatchdog } from '../../support/watchdog.js';
+import { EQ, realWatchdog } from '../../support/watchdog.js';
 import { JOURNAL, currentOf, pastOf } from './support.js';
 
 const PANEL = '/History/Display/Watchdog/ARDUINO_WD';
@@ -34,7 +34,7 @@ describeReal('the frontend’s journal', () => {
           firstOut: 40,
           trips: [{ channel: 40 }, { channel: 9 }, { channel: 3 }],
           ended: { how: 'cleared' },
-          acknowledged: { by: 'Clear' },
+          acknowledged: [{ by: 'Clear' }],
         },
       ]);
     const { after, seen } = pastOf(w.odb)[0].trips[2];
@@ -75,10 +75,23 @@ describeReal('the frontend’s journal', () => {
     expect(w.odb.get(PANEL)).toEqual(edited);
   });
 
+  test('numbers go on after the journal was deleted', async () => {
+    const w = await realWatchdog();
+    const first = w.start();
+    await w.untilStatus('ARMED');
+    w.device.trip(9);
+    await w.untilTripped([9]);
+    await stop(first);
+    w.odb.delete(JOURNAL);
+    w.start();
+    await expect.poll(() => currentOf(w.odb)?.number).toBe(2);
+  });
+
   test('history never says "not tripped" during an outage', async () => {
-    const w = await realWatchdog({ mhttpd: true });
+    const w = await realWatchdog({ mhttpd: true, period: 250 });
     w.start();
     await w.untilStatus('ARMED');
+    w.odb.set('/History/Links/Marker/Reached', 0);
     w.experiment.spawn('mlogger');
     const history = async (event, tag) => {
       await w.experiment.jsonRpc('hs_reopen', {});
@@ -94,21 +107,41 @@ describeReal('the frontend’s journal', () => {
           interval: 200,
         })
         .toMatch(pattern);
-    await until(/0$/);
+    await until(/( 0){3}$/);
     await w.simulator.setFault('refuse');
     await w.untilStatus(/^ERROR/);
+    const written = () => w.odb.info(`${EQ}/Variables/Triggered`).lastWritten;
     w.device.trip(9);
-    await until(/( -1){7}$/);
+    // The framework repeats the last write once, a second or two later, in case mlogger dropped it.
+    await until(/( -1){6}$/);
+    const lastSeen = written();
+    // mlogger dates a record by when it gets round to it, so a write from before the outage can land
+    // inside it. It takes them in order: once it has recorded a later one, none is left.
+    w.odb.set('/History/Links/Marker/Reached', 1);
+    await expect
+      .poll(async () => (await history('Marker', 'Reached')).value, {
+        timeout: 30_000,
+        interval: 200,
+      })
+      .toContain(1);
+    const caughtUp = (await history('Marker', 'Reached')).time.at(-1);
+    await expect
+      .poll(async () => (await trace('Trips')).time.at(-1), { timeout: 30_000, interval: 200 })
+      .toBeGreaterThan(caughtUp + 4);
+    expect(written()).toEqual(lastSeen);
     await w.simulator.setFault('refuse', false);
-    await until(/^(0 )+(-1 )+1( 1){3,}$/);
+    await until(/^(-1 )*(0 )+(-1 )+1( 1){3,}$/);
 
     const [trips, guarding] = [await trace('Trips'), await trace('Guarding')];
-    const blind = trips.time.filter((_, i) => trips.value[i] === -1);
+    const back = trips.time[trips.value.indexOf(1)];
     const during = ({ time, value }) =>
-      value.filter((_, i) => time[i] > blind[0] && time[i] < blind.at(-1));
-    expect(new Set(during(guarding))).toEqual(new Set([0]));
-    expect([guarding.value[0], guarding.value.at(-1)]).toEqual([1, 1]);
+      value.filter((_, i) => time[i] > caughtUp && time[i] < back);
+    expect([new Set(during(trips)), new Set(during(guarding))]).toEqual([
+      new Set([-1]),
+      new Set([0]),
+    ]);
+    expect([guarding.value[trips.value.lastIndexOf(0) - 1], guarding.value.at(-1)]).toEqual([1, 1]);
     const triggered = await history('ARDUINO_WD', 'Triggered_9 Triggered');
-    expect([during(triggered), triggered.value.at(-1)]).toEqual([[], 1]);
-  });
+    expect(triggered.value.filter((_, i) => triggered.time[i] > caughtUp).join('')).toMatch(/^1+$/);
+  }, 120_000);
 });

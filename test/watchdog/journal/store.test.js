@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { describeReal, experimentForTest } from '../../support/midas.js';
-import { JOURNAL, journalOn, memoryMidas, pastOf, trip } from './support.js';
+import { JOURNAL, journalOn, lapsesOf, memoryMidas, pastOf, trip } from './support.js';
 
 /** Written when format 1 was released. Never write it again. */
 const SAMPLE = fileURLToPath(new URL('format-1.json', import.meta.url));
@@ -25,14 +25,19 @@ async function withSample(midas) {
 
 test('a journal of format 1 opens whole, and is continued', async () => {
   const midas = await withSample();
-  const stored = pastOf(midas.odb);
+  const stored = [pastOf(midas.odb), lapsesOf(midas.odb)];
   const j = journalOn(midas);
-  expect(j.past()).toEqual(stored);
+  expect([j.past(), j.lapses()]).toEqual(stored);
   expect(j.poll([trip(9, 700_000, 700_900)])).toEqual([]);
   j.clear();
   j.poll([trip(1)]);
   expect(j.past()).toMatchObject([
-    { number: 1, firstOut: null, ended: { how: 'forgotten' }, acknowledged: { by: 'alarm reset' } },
+    {
+      number: 1,
+      firstOut: null,
+      ended: { how: 'forgotten' },
+      acknowledged: [{ by: 'alarm reset' }],
+    },
     { number: 2, run: 407, trips: [{ channel: 9 }, { name: 'Kühlung "Nord"' }, { lastMs: 9000 }] },
     { number: 3, firstOut: 9, ended: { how: 'cleared' } },
   ]);
@@ -45,12 +50,23 @@ test('an episode that never ends stays within the bound, and keeps its beginning
   const stuck = trip(0, 4e9);
   for (let round = 0; round < 20; round++) {
     j.poll([stuck, ...cascade(4e9 + 100 * round).slice(1)], { cleared: true });
+    j.journal.acknowledge('alarm reset');
   }
   const { trips, omitted, firstOut } = j.current();
   expect([trips.length + omitted, firstOut, trips[1].firstMs]).toEqual([1 + 20 * 63, 0, 4e9 + 1]);
   expect(trips.filter(({ gone }) => !gone)).toHaveLength(64);
   expect(journalOn(midas).current()).toEqual(j.current());
   expect(midas.odb.info(`${JOURNAL}/Current`).itemSize).toBeLessThan(BOUND / 3);
+});
+
+test('a boot loop pushes out neither the first episode of the night nor a held first-out', async () => {
+  const j = journalOn(await memoryMidas());
+  j.poll([trip(9)]);
+  for (let boot = 1; boot <= 12; boot++) j.poll(cascade(100 * boot));
+  expect(numbers(j.past())).toEqual(Array.from({ length: 12 }, (_, i) => i + 1));
+  for (let boot = 13; boot <= 60; boot++) j.poll(cascade(100 * boot));
+  expect(j.past().length).toBeLessThan(60);
+  expect([j.past()[0].firstOut, j.past().at(-1).trips.length]).toEqual([9, 64]);
 });
 
 test('any one character changed by hand costs at most its line, which the log keeps', async () => {
@@ -89,7 +105,8 @@ describeReal('in a real ODB', () => {
     }
     expect(most).toBeLessThan(BOUND);
     expect(j.current().trips).toHaveLength(64);
-    const kept = numbers(j.past());
+    const [held, ...kept] = numbers(j.past());
+    expect(held).toBe(1);
     expect(kept.length).toBeGreaterThan(90);
     expect(kept).toEqual(kept.map((_, i) => 10_000 - kept.length + i));
     expect(j.logged.watchdog.filter((text) => text.includes(': ended'))).toHaveLength(9999);
@@ -112,12 +129,14 @@ describeReal('in a real ODB', () => {
     const j = journalOn(midas);
     fillUp(midas.odb);
     for (let episode = 1; episode <= 40; episode++) j.poll([trip(9, episode)], { cleared: true });
-    expect([j.current().number, j.past().at(-1).number]).toEqual([40, 39]);
+    expect([j.current().number, ...numbers(j.past()).slice(-2)]).toEqual([40, 39, 1]);
+    j.journal.acknowledge('Clear');
     expect(j.past().length).toBeGreaterThan(10);
     expect(j.poll(cascade(100), { cleared: true })).toHaveLength(64);
     const { number, firstOut, trips, omitted } = j.current();
     expect([number, firstOut, trips.length + omitted]).toEqual([41, 0, 64]);
     j.clear();
+    j.journal.acknowledge('Clear');
     expect(numbers(j.past()).slice(-3)).toEqual([39, 40, 41]);
     expect(j.logged.midas).toEqual([
       expect.stringMatching(/cannot keep all past episodes.*full/),
@@ -147,7 +166,14 @@ describeReal('in a real ODB', () => {
     deleted: (odb) => odb.delete(JOURNAL),
     'a number': (odb) => replace(odb, JOURNAL, 5),
     'keys of other types': (odb) =>
-      replace(odb, JOURNAL, { Past: [1, 2], Current: { a: true }, Revision: 'x' }),
+      replace(odb, JOURNAL, {
+        Past: [1, 2],
+        Current: { a: true },
+        Revision: 'x',
+        Lapses: 1.5,
+        Alive: 'x',
+        LastNumber: [1, 2],
+      }),
     'an array': (odb) => odb.set(`${JOURNAL}/Past`, ['a', 'b']),
     'far too long': (odb) => odb.set(`${JOURNAL}/Past`, 'x'.repeat(100_000)),
     'a link to a key': (odb) => relink(odb, `${JOURNAL}/Past`, '/Site/Past'),

@@ -14,6 +14,7 @@ export const trip = (channel, firstMs = 1000, lastMs = firstMs) => ({
 
 const lines = (text) => text.split('\n').filter(Boolean).map(JSON.parse);
 export const pastOf = (odb) => lines(odb.get(`${JOURNAL}/Past`));
+export const lapsesOf = (odb) => lines(odb.get(`${JOURNAL}/Lapses`));
 export const currentOf = (odb) => lines(odb.get(`${JOURNAL}/Current`))[0];
 
 /** A journal that the test feeds itself. `poll` takes the trips with the first-out first. */
@@ -35,6 +36,17 @@ export function journalOn(midas, names = []) {
   return {
     journal,
     logged,
+    /** Publishes a state of the device as the frontend does, and tells the journal. */
+    watch(Status, AckMask = '0xFFFFFFFFFFFFFFFF') {
+      const sighted = /ARMED|unconfirmed/.test(Status);
+      midas.odb.set(`${EQ}/Readback`, {
+        Status,
+        AckState: Status,
+        AckMask: sighted ? AckMask : '',
+      });
+      journal.watch({ sighted, guarding: Status === 'ARMED' });
+    },
+    lapses: () => lapsesOf(midas.odb),
     poll,
     clear: () => poll([], { cleared: true }),
     past: () => pastOf(midas.odb),
