@@ -10,10 +10,12 @@ const SCRIPTS = [
   'mhttpd',
   'times',
   'episodes',
+  'csv',
   'trips',
   'alarms',
-  'state',
   'dom',
+  'lapses',
+  'state',
   'timeline',
   'journal-view',
   'view',
@@ -24,6 +26,12 @@ const SCRIPTS = [
 const part = (file: string) => readFileSync(new URL(`page/${file}`, import.meta.url), 'utf8');
 const joined = (names: string[], extension: string) =>
   names.map((name) => part(`${name}.${extension}`)).join('');
+
+/** The frontend's own reader of the journal, as the page's `stored`. */
+function journalReader(): string {
+  const code = part('../journal/format.js').replace(/^export /gm, '');
+  return `const stored = (() => {\n${code}return { CAUSES, channelsOfBits, heldEpisode, readJournal };\n})();\n`;
+}
 
 /** The page goes into the ODB itself, since mhttpd may run on a machine without these files. */
 export function registerPage({ midas, name, index }: WatchdogEquipment): void {
@@ -38,7 +46,7 @@ export function registerPage({ midas, name, index }: WatchdogEquipment): void {
   const history = `group=${HISTORY_GROUP}&panel=${encodeURIComponent(name)}`;
   const config = JSON.stringify({ title, equipment: name, client: midas.name, history });
   // In a function, so that no name collides with those of mhttpd's scripts.
-  const script = `(function (config) {\n${joined(SCRIPTS, 'js')}})(${config});\n`;
+  const script = `(function (config) {\n${journalReader()}${joined(SCRIPTS, 'js')}})(${config});\n`;
   const html = part('page.html')
     .replace('<style></style>', () => `<style>\n${joined(STYLES, 'css')}</style>`)
     .replace('<script></script>', () => `<script>\n${script}</script>`)

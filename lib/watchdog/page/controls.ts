@@ -5,7 +5,7 @@ const LOST_AFTER_MS = 3000;
 const PHONE_WIDTH = 640;
 
 const editing: Editing = { mode: 'view', staged: new Map() };
-let seen: Observation = { odb: {}, past: '', running: false, now: 0 };
+let seen: Observation = { odb: {}, archive: [], recorded: false, running: false, now: 0 };
 /** When the request behind `seen` was sent. Not performance.now(), which stops while a phone sleeps. */
 let seenAt = 0;
 let looks = 0;
@@ -103,7 +103,8 @@ async function disarm(): Promise<void> {
 
 async function clear(): Promise<void> {
   const question: TripQuestion = {
-    question: `Clear and acknowledge these trips of ${config.equipment}? They stay in the journal.`,
+    question: (trips) =>
+      `Clear and acknowledge ${trips} of ${config.equipment}? The journal keeps the record.`,
     verb: 'Clear',
     obstacle: ({ sighted }) => (sighted ? '' : 'Not now: the present trips are not known.'),
   };
@@ -112,7 +113,8 @@ async function clear(): Promise<void> {
 
 async function acknowledge(): Promise<void> {
   const question: TripQuestion = {
-    question: `Acknowledge these trips of ${config.equipment}? That resets the alarm, and clears nothing in the device.`,
+    question: (trips) =>
+      `Acknowledge ${trips} of ${config.equipment}? That resets the alarm, and clears nothing in the device.`,
     verb: 'Acknowledge',
     obstacle: (state) => (canAcknowledge(state) ? '' : 'There is nothing to acknowledge now.'),
   };

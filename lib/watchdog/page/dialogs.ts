@@ -28,7 +28,7 @@ function ask(question: string, verb: string, extra?: 'fields' | 'affected'): Pro
 }
 
 interface TripQuestion {
-  readonly question: string;
+  readonly question: (trips: string) => string;
   readonly verb: string;
   /** Why it cannot be done now. */
   readonly obstacle: (state: PageState) => string;
@@ -45,11 +45,22 @@ async function askAboutTrips(
   const noticed = new Set(atFirst);
   const blocked = (state: PageState) =>
     obstacle(state) !== '' || state.trips.some(({ id }) => !noticed.has(id));
+  const asked = () => {
+    const { length } = byChannel(shown.trips);
+    return question(length > 1 ? `these ${length} trips` : length ? 'this trip' : 'the trips');
+  };
   const update = (state: PageState) => {
     shown = state;
     const { trips } = state;
     const isNew = ({ id }: TripView) => !atFirst.has(id);
-    const items = trips.map((trip) => [isNew(trip) ? 'li.new' : 'li', channelText(trip)] as const);
+    setText(part('question'), asked());
+    const items = byChannel(trips).map(
+      (trip) =>
+        [
+          trips.some((one) => isNew(one) && one.channel === trip.channel) ? 'li.new' : 'li',
+          starred(trip),
+        ] as const,
+    );
     fill('affected-list', items, () =>
       items.length > 0
         ? items.map(([kind, text]) => element(kind, text))
@@ -73,7 +84,7 @@ async function askAboutTrips(
   do {
     update(shown);
     updateDialog = update;
-    if (!(await ask(question, verb, 'affected'))) return false;
+    if (!(await ask(asked(), verb, 'affected'))) return false;
     shown = await look();
   } while (blocked(shown));
   return true;

@@ -19,9 +19,23 @@ function matching({ episodes }: Journal): Episode[] {
 
 const tripCount = ({ trips, omitted }: Episode) => counted(trips.length + (omitted ?? 0), 'trip');
 
-function firstOutText({ firstOut, trips }: Episode): string {
+function firstOutText(episode: Episode): string {
+  const { firstOut, trips, tied } = episode;
   if (firstOut !== null) return `★ ${channelText(trips[0])}`;
+  if (tied) return `First: ${tieText(episode)}`;
   return trips.length === 1 ? channelText(trips[0]) : 'First-out not known';
+}
+
+const isWaiting = ({ trips }: Episode): boolean => trips.some(({ ack }) => ack === undefined);
+
+/** Each acknowledgement, and with its channels unless it is the only one and covers all. */
+function acknowledgements({ trips, acknowledged = [] }: Episode): string[] {
+  const lines = [...acknowledged.map(({ at, by }) => `${timeText(at)}, by ${by}`), 'not yet'];
+  return lines.flatMap((line, place) => {
+    const own = trips.filter(({ ack = acknowledged.length }) => ack === place);
+    if (own.length === trips.length) return line;
+    return own.length > 0 ? `${line}: ${someChannels(own)}` : [];
+  });
 }
 
 function episodeButton(episode: Episode): HTMLElement {
@@ -32,41 +46,61 @@ function episodeButton(episode: Episode): HTMLElement {
       `span.tag.${episode.ended?.how === 'cleared' ? 'cleared' : 'loose'}`,
       endingText(episode),
     ),
-    element('small', `#${episode.number} · ${spanText(episode.trips[0])} · ${tripCount(episode)}`),
+    element(
+      'small',
+      `#${episode.number} · ${spanText(episode.trips[0])} · ${tripCount(episode)}`,
+      isWaiting(episode) && ' · ',
+      isWaiting(episode) && element('span.waiting', 'not acknowledged'),
+    ),
   );
   button.dataset.episode = String(episode.number);
   return element('li', button);
 }
 
 function episodeDetail(episode: Episode): Content[] {
-  const { trips, ended, acknowledged, run } = episode;
+  const { trips, ended, run, masked } = episode;
   const facts = [
     ['Began', `${spanText(trips[0])}${run === undefined ? '' : `, in run ${run}`}`],
     ['Ended', ended ? `${spanText(ended)}, ${endingText(episode)}` : 'not yet'],
-    [
-      'Acknowledged',
-      acknowledged ? `${timeText(acknowledged.at)}, by ${textOf(acknowledged.by)}` : 'not recorded',
-    ],
+    ['Acknowledged', ...acknowledgements(episode)],
+    ...(masked
+      ? [
+          [
+            'Masked then',
+            stored
+              .channelsOfBits(masked)
+              .map((channel) => `CH${channel}`)
+              .join(', '),
+          ],
+        ]
+      : []),
   ];
   const link = element('a', 'History around this episode') as HTMLAnchorElement;
   const last = ended?.seen ?? Math.max(...trips.map(({ seen }) => seen));
   link.href = historyLink((trips[0].after ?? trips[0].seen) - 5 * MINUTE, last + 5 * MINUTE);
   return [
     element('h3', `Episode ${episode.number}: ${tripCount(episode)}`),
-    element('dl', ...facts.flatMap(([term, fact]) => [element('dt', term), element('dd', fact)])),
+    element(
+      'dl',
+      ...facts.flatMap(([term, ...lines]) => [
+        element('dt', term),
+        ...lines.map((line) => element('dd', line)),
+      ]),
+    ),
     element('figure', ...timeline(episode)),
     link,
   ];
 }
 
-function journalNote({ episodes, unreadable }: Journal, shown: number): string {
+function journalNote({ episodes, total, unreadable }: Journal, shown: number): string {
   const all = counted(episodes.length, 'episode');
   const newest = episodes[0]?.trips[0].seen;
   return [
     newest === undefined
-      ? 'No episode has been recorded.'
+      ? total + unreadable === 0 && 'No episode has been recorded.'
       : `${shown < episodes.length ? `${shown} of ${all}` : all}, newest first. Times are UTC${zoneText(newest).replace('+00:00', '')}.`,
-    (episodes[episodes.length - 1]?.number ?? 0) > 1 && 'Older ones are in the log.',
+    total > episodes.length &&
+      `Only the log has ${counted(total - episodes.length, newest ? 'other episode' : 'episode')}.`,
     unreadable > 0 && `${counted(unreadable, 'line')} of the journal cannot be read.`,
   ]
     .filter(Boolean)
@@ -79,7 +113,13 @@ function drawJournal(journal: Journal): void {
   if (listedFrom[0] !== journal || listedFrom[1] !== filter) {
     listedFrom = [journal, filter];
     // A channel that keeps firing changes the journal every second, but not this list.
-    const rows = episodes.map((one) => [one.number, tripCount(one), one.firstOut, one.ended]);
+    const rows = episodes.map((one) => [
+      one.number,
+      tripCount(one),
+      firstOutText(one),
+      one.ended,
+      isWaiting(one),
+    ]);
     fill('episodes', rows, () => episodes.map(episodeButton));
     setText(part('journal-note'), journalNote(journal, episodes.length));
   }

@@ -23,6 +23,8 @@ const PATHS = {
   statistics: `${EQUIPMENT}/Statistics`,
   current: `${EQUIPMENT}/Journal/Current`,
   revision: `${EQUIPMENT}/Journal/Revision`,
+  lastNumber: `${EQUIPMENT}/Journal/LastNumber`,
+  alive: `${EQUIPMENT}/Journal/Alive`,
   tripAlarm: `/Alarms/Alarms/${config.equipment} trip`,
   linkAlarm: `/Alarms/Alarms/${config.equipment} link`,
   guardAlarm: `/Alarms/Alarms/${config.equipment} guard`,
@@ -36,8 +38,10 @@ const PATHS = {
 interface Observation {
   /** `null` where the ODB has no such key. */
   readonly odb: Partial<Record<keyof typeof PATHS, unknown>>;
-  /** Journal/Past, which is large and fetched only when it has changed. */
-  readonly past: string;
+  /** Journal/Past and Journal/Lapses, which are large and fetched only when they may have changed. */
+  readonly archive: readonly unknown[];
+  /** mlogger follows the history traces. */
+  readonly recorded: boolean;
   readonly running: boolean;
   /** mhttpd's clock in milliseconds, modulo 2^32. The browser's own may be set wrong. */
   readonly now: number;
@@ -61,19 +65,24 @@ const getValues = async (paths: string[]) =>
   (await call<{ data: unknown[] }>('db_get_values', { paths, omit_names: true })).data;
 
 async function observe(before: Observation): Promise<Observation> {
-  const [values, client, now] = await Promise.all([
+  const [values, client, now, trace] = await Promise.all([
     getValues(Object.values(PATHS)),
     call<{ status: number }>('cm_exist', { name: config.client, unique: true }),
     call<number>('ss_millitime'),
+    call<{ keys: unknown[] }>('db_key', {
+      paths: [`/History/Links/${config.equipment} guard/Guarding`],
+    }),
   ]);
   const odb: Observation['odb'] = Object.fromEntries(
     Object.keys(PATHS).map((name, i) => [name, values[i]]),
   );
-  const past =
-    odb.revision === before.odb.revision
-      ? before.past
-      : textOf((await getValues([`${EQUIPMENT}/Journal/Past`]))[0]);
-  return { odb, past, running: client.status === 1, now };
+  const running = client.status === 1;
+  // Without the frontend, nothing announces an edit by hand.
+  const archive =
+    running && odb.revision === before.odb.revision
+      ? before.archive
+      : await getValues([`${EQUIPMENT}/Journal/Past`, `${EQUIPMENT}/Journal/Lapses`]);
+  return { odb, archive, running, now, recorded: Number(keysOf(trace.keys[0]).notify_count) > 0 };
 }
 
 /** Throws unless MIDAS has done it. */

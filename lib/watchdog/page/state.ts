@@ -7,6 +7,7 @@ interface ChannelView {
   readonly guidance: string;
   readonly state: 'fine' | 'idle' | 'unknown' | 'masked' | 'tripped' | 'unacknowledged';
   readonly trip: TripView | undefined;
+  readonly first: boolean;
 }
 
 interface Banner {
@@ -16,6 +17,8 @@ interface Banner {
 }
 
 interface PageState extends Banner {
+  /** When the trouble that the banner names began. */
+  readonly since: string;
   readonly address: string;
   /** mhttpd answers. */
   readonly reachable: boolean;
@@ -28,6 +31,11 @@ interface PageState extends Banner {
   readonly tripAlarm: boolean;
   readonly warnings: string[];
   readonly journal: Journal;
+  /** With the one that a frontend which is away cannot record. */
+  readonly lapses: readonly Lapse[];
+  /** By mhttpd's clock. */
+  readonly now: number;
+  readonly recorded: boolean;
   readonly requested: { state: string; mask: string; clear: boolean };
   readonly acknowledged: { state: string; mask: string };
   /** Orders whose reply was neither yes nor no. */
@@ -46,6 +54,9 @@ const hexWord = (value: unknown): string =>
 const bitOf = (mask: string, channel: number): boolean =>
   ((BigInt(mask) >> BigInt(channel)) & 1n) === 1n;
 const sentence = (text: string): string => (/[.?!]$/.test(text) ? text : `${text}.`);
+
+const masksAll = (readback: Keys, settings: Keys): boolean =>
+  readback.ackmask === `0x${(settings.maskbitmonitors === false ? 'F' : '0').repeat(16)}`;
 
 function ageOf(lastWritten: unknown, now: number): number {
   const age = (now - Number(lastWritten) * 1000) | 0;
@@ -102,38 +113,66 @@ function blindness({ odb, now }: Observation): Problem | undefined {
   return undefined;
 }
 
-function tripSummary(held: readonly TripView[]): string {
-  const first = held.find((trip) => trip.first);
-  const only = held.length === 1 && held[0];
-  if (first) return `${held.length} tripped, first ${channelText(first)}`;
-  return `${held.length} tripped, ${only ? channelText(only) : 'first-out not known'}`;
+function tripSummary(seen: Observation, trips: readonly TripView[]): string {
+  const live = trips.filter(({ gone }) => !gone);
+  const count = `${live.length} tripped`;
+  const first = trips.find((trip) => trip.first);
+  if (first) return `${count}${first.gone ? '; first out was' : ', first'} ${channelText(first)}`;
+  const held = heldIn(seen);
+  const episode =
+    held ?? journalOf(seen).episodes.find(({ ended, trips }) => !ended && !trips[0].gone);
+  if (episode?.tied) return `${count}${held ? '; first out was' : ', first'} ${tieText(episode)}`;
+  const only = trips.length === 1 && trips[0];
+  return `${count}, ${only ? channelText(only) : 'first-out not known'}`;
 }
 
-function someChannels(trips: readonly TripView[]): string {
+function someChannels(trips: readonly Pick<Hit, 'channel' | 'name'>[]): string {
   const more = trips.length - MOST_IN_HEADLINE;
   const names = trips.slice(0, MOST_IN_HEADLINE).map(channelText).join(', ');
   return more > 0 ? `${names} and ${more} more` : names;
 }
 
-function unknownBanner([headline, detail]: Problem, held: readonly TripView[]): Banner {
-  const known = held.length > 0 ? ` Last known: ${tripSummary(held)}.` : '';
-  return { tone: 'unknown', headline: `${headline}: STATE UNKNOWN`, detail: detail + known };
+function unknownBanner([headline, detail]: Problem, known = ''): Banner {
+  return {
+    tone: 'unknown',
+    headline: `${headline}: STATE UNKNOWN`,
+    detail: known ? `${detail} Last known: ${known}.` : detail,
+  };
+}
+
+function tripBanner(seen: Observation, trips: readonly TripView[], detail: string): Banner {
+  const tone = 'tripped';
+  if (trips.every(({ gone }) => gone)) {
+    return { tone, headline: `UNACKNOWLEDGED TRIP: ${someChannels(trips)}`, detail };
+  }
+  const summary = tripSummary(seen, trips);
+  const fresh = byChannel(newAmong(trips));
+  if (fresh.length > 0) {
+    return {
+      tone,
+      headline: `NEW TRIP: ${someChannels(fresh)}`,
+      detail: `In all ${summary}. ${detail}`,
+    };
+  }
+  const all = trips.every(({ acknowledged }) => acknowledged);
+  return {
+    tone,
+    headline: `TRIP: ${summary}`,
+    detail: all ? `Acknowledged, not yet cleared. ${detail}` : detail,
+  };
 }
 
 /** For a device whose trips are known. */
-function sightedBanner({ odb }: Observation, channels: ChannelView[], trips: TripView[]): Banner {
+function sightedBanner(seen: Observation, channels: ChannelView[], trips: TripView[]): Banner {
+  const { odb } = seen;
   const readback = keysOf(odb.readback);
   const problem = statusProblem(readback);
-  const held = trips.filter(({ gone }) => !gone);
   if (trips.length > 0) {
-    const detail = problem ? problem[1] : `The device is ${textOf(readback.status)}.`;
-    const headline =
-      held.length > 0
-        ? `TRIP: ${tripSummary(held)}`
-        : `UNACKNOWLEDGED TRIP: ${someChannels(trips)}`;
-    return { tone: 'tripped', headline, detail };
+    const blind = readback.status === 'ARMED' && masksAll(readback, keysOf(odb.settings));
+    const state = `The device is ${textOf(readback.status)}${blind ? ', but every channel is masked' : ''}.`;
+    return tripBanner(seen, trips, problem ? problem[1] : state);
   }
-  if (problem) return unknownBanner(problem, []);
+  if (problem) return unknownBanner(problem);
   const caution = (headline: string, detail = 'The device is not watching any channel.') =>
     ({ tone: 'caution', headline, detail }) as const;
   const count = (wanted: string) => channels.filter(({ state }) => state === wanted).length;
@@ -166,19 +205,40 @@ function derive(seen: Observation, lost: boolean): PageState {
   const trips = tripsOf(seen, !blind);
 
   const channels = ALL_CHANNELS.map((channel): ChannelView => {
-    const trip = trips.find((one) => one.channel === channel);
+    const own = trips.filter((one) => one.channel === channel);
+    const trip = own[own.length - 1];
     let state: ChannelView['state'] = readback.status === 'ARMED' ? 'fine' : 'idle';
     if (trip) state = trip.gone ? 'unacknowledged' : 'tripped';
     else if (blind || statusProblem(readback) || !mask) state = 'unknown';
     else if (bitOf(mask, channel) !== bitMonitors) state = 'masked';
     const name = lineOf(settings.names, channel);
-    return { channel, name, guidance: lineOf(settings.guidance, channel), state, trip };
+    return {
+      channel,
+      name,
+      guidance: lineOf(settings.guidance, channel),
+      state,
+      trip,
+      first: own.some(({ first }) => first),
+    };
   });
-  const held = trips.filter(({ gone }) => !gone);
+  const known = trips.some(({ gone }) => !gone) ? tripSummary(seen, trips) : '';
+  const banner = blind ? unknownBanner(blind, known) : sightedBanner(seen, channels, trips);
+  const lapses = lapsesOf(seen, Boolean(away) && !lost);
+  const lapse = lapses[lapses.length - 1];
+  // Unless a lapse says otherwise, what is not known was last known at the last poll.
+  const lastPoll = blind && Number(readback.lastpoll) < 2 ** 32 && Number(readback.lastpoll) * 1000;
+  const since = lost ? aliveAt(seen) : lapse && lapse.to === undefined ? lapse.from : lastPoll;
   const port = typeof settings.port === 'number' ? settings.port : textOf(settings.port);
 
   return {
-    ...(blind ? unknownBanner(blind, held) : sightedBanner(seen, channels, trips)),
+    ...banner,
+    since:
+      since && banner.tone !== 'fine'
+        ? `${banner.tone === 'tripped' ? 'Not watching since' : 'Since'} ${timeText(since)}.`
+        : '',
+    lapses,
+    now: clockOf(seen),
+    recorded: seen.recorded,
     address: settings.host === undefined ? '' : `${textOf(settings.host)}:${port}`,
     reachable: !lost,
     operable: !away,

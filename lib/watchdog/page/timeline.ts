@@ -8,7 +8,6 @@ interface Scale {
   readonly at: (ms: number) => string;
 }
 
-const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 const DECADES = [10, 100, SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY, 10 * DAY];
 const STEPS = [
   ...[1, 2, 5, 10, 20, 50, 100, 200, 500],
@@ -41,19 +40,23 @@ function extentOf(episode: Episode, trip: Entry): [from: number, to: number] {
   return [seen, seen];
 }
 
-function timelineRow(episode: Episode, trip: Entry, { ticks, at }: Scale): HTMLElement {
-  const [from, to] = extentOf(episode, trip);
-  const first = isFirstOut(episode, trip);
-  const delay = delayText(episode, trip);
-  const track = shape('svg', { 'aria-hidden': 'true' });
+function track(from: number, to: number, first: boolean, { ticks, at }: Scale): SVGElement {
+  const made = shape('svg', { 'aria-hidden': 'true' });
   const line = (kind: string, x1: number, x2: number, y1 = '50%', y2 = y1) =>
     shape('line', { class: kind, x1: at(x1), x2: at(x2), y1, y2 });
-  track.append(
+  made.append(
     ...ticks.map((ms) => line('tick', ms, ms, '0', '100%')),
     line('lead', 0, from),
     line('hits', from, to),
     shape('circle', { cx: at(from), cy: '50%', r: first ? 8 : 6 }),
   );
+  return made;
+}
+
+function timelineRow(episode: Episode, trip: Entry, scale: Scale | undefined): HTMLElement {
+  const [from, to] = extentOf(episode, trip);
+  const first = isFirstOut(episode, trip);
+  const delay = delayText(episode, trip);
   const notes = [
     trip.pin >= 0 && `pin ${trip.pin}`,
     spanText(trip),
@@ -68,13 +71,22 @@ function timelineRow(episode: Episode, trip: Entry, { ticks, at }: Scale): HTMLE
       element('small', notes.filter(Boolean).join(' · ')),
     ),
     element('span.delay', delay),
-    track,
+    scale && track(from, to, first, scale),
   );
 }
 
 function timeline(episode: Episode): Content[] {
   const { trips, omitted } = episode;
   const extents = trips.map((trip) => extentOf(episode, trip));
+  const more = omitted && `The log has ${counted(omitted, 'more trip')}.`;
+  // With everything at one time there is nothing to draw.
+  if (extents.every(([, to]) => to === 0)) {
+    const untimed = delayOf(episode, trips[0]) === undefined && 'The device gives no times.';
+    return [
+      element('ol', ...trips.map((trip) => timelineRow(episode, trip, undefined))),
+      element('figcaption', [untimed, more].filter(Boolean).join(' ')),
+    ];
+  }
   const scale = scaleFor(extents.flat());
   const axis = shape('svg', { 'aria-hidden': 'true' });
   axis.append(
@@ -88,7 +100,7 @@ function timeline(episode: Episode): Content[] {
       : `Time after the ${episode.firstOut === null ? 'earliest known' : 'first'} trip, by the device's clock.`,
     scale.logarithmic && 'The axis is logarithmic.',
     extents.some(([from, to]) => to > from) && "A bar runs to the channel's last hit.",
-    omitted && `The log has ${counted(omitted, 'more trip')}.`,
+    more,
   ];
   return [
     element(

@@ -3,12 +3,7 @@
 
 declare const mhttpd_get_display_time: ((seconds: number) => { date?: Date }) | undefined;
 
-/** Something happened after `after` and by `seen`, in Unix milliseconds. */
-interface Span {
-  readonly after: number | null;
-  readonly seen: number;
-}
-
+const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 /** A span up to this long reads as one time. */
 const MOMENT_MS = 2000;
 
@@ -35,12 +30,16 @@ const timeText = (time: number): string => wallClock(time).slice(0, 19).replace(
 
 const isMoment = ({ after, seen }: Span): boolean => after !== null && seen - after <= MOMENT_MS;
 
+function rangeText(start: number, end: number, word: string): string {
+  const [from, to] = [timeText(start), timeText(end)];
+  return `${from} ${word} ${from.slice(0, 10) === to.slice(0, 10) ? to.slice(11) : to}`;
+}
+
 function spanText(span: Span): string {
   const to = timeText(span.seen);
   if (isMoment(span)) return to;
   if (span.after === null) return `before ${to}`;
-  const from = timeText(span.after);
-  return `between ${from} and ${from.slice(0, 10) === to.slice(0, 10) ? to.slice(11) : to}`;
+  return `between ${rangeText(span.after, span.seen, 'and')}`;
 }
 
 /** The two largest units. */

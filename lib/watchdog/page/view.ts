@@ -29,21 +29,32 @@ const isMonitored = (state: PageState, channel: number): boolean =>
   bitOf(state.requested.mask || '0', channel) === state.bitMonitors;
 
 function drawCell(view: ChannelView, state: PageState, { mode, staged }: Editing): void {
-  const { channel, trip, guidance } = view;
+  const { channel, trip, guidance, first } = view;
+  const fresh = trip !== undefined && newAmong(state.trips).includes(trip);
   const cell = cells[channel] as HTMLElement;
   const change = staged.get(channel);
   const monitored = change ?? isMonitored(state, channel);
-  let label = trip?.first ? '★ FIRST' : STATES[view.state].label;
+  let { label } = STATES[view.state];
+  if (trip?.acknowledged) label = '✖ ACK';
+  if (fresh && !trip.gone) label = '✖ NEW';
+  if (first) label = '★ FIRST';
   if (mode === 'mask' && !trip) label = monitored ? 'watch' : 'masked';
   if (mode === 'names' && !trip) label = guidance ? '✎ guidance' : '✎';
   if (change !== undefined) label = change ? '→ watch' : '→ mask';
   const marks = [
-    trip?.first && 'first',
+    first && 'first',
+    trip?.acknowledged && 'acknowledged',
     trip?.firing && 'firing',
     change !== undefined && 'staged',
   ];
   cell.className = [view.state, ...marks].filter(Boolean).join(' ');
-  const words = [STATES[view.state].words, trip?.first && 'first out', trip?.firing && 'firing'];
+  const words = [
+    STATES[view.state].words,
+    first && 'first out',
+    fresh && 'new',
+    trip?.acknowledged && 'acknowledged',
+    trip?.firing && 'firing',
+  ];
   const title = `${channelText(view)}: ${words.filter(Boolean).join(', ')}`;
   cell.title = `${title}\n${guidance}`.trim();
   cell.setAttribute('aria-label', title);
@@ -53,14 +64,17 @@ function drawCell(view: ChannelView, state: PageState, { mode, staged }: Editing
   setText(cell.children[2], label);
 }
 
-function tripItem(trip: TripView): HTMLElement {
+function tripItem(trip: TripView, fresh: boolean): HTMLElement {
   const facts = [trip.when, trip.pin >= 0 && `pin ${trip.pin}`].filter(Boolean).join(' · ');
   return element(
-    `li.${trip.gone ? 'gone' : trip.first ? 'first' : ''}`,
-    element('b.who', `${trip.first ? '★ ' : ''}${channelText(trip)}`),
+    ['li', trip.gone && 'gone', trip.first && 'first', trip.acknowledged && 'acknowledged']
+      .filter(Boolean)
+      .join('.'),
+    element('b.who', starred(trip)),
     element('span.delay', trip.delay),
     element(
       'span.facts',
+      fresh && element('span.tag.new', 'NEW'),
       element('span.when', facts),
       trip.firing && element('span.tag.firing', 'still firing'),
       trip.gone && element('span.tag.loose', 'gone from the device, not acknowledged'),
@@ -70,12 +84,26 @@ function tripItem(trip: TripView): HTMLElement {
   );
 }
 
+/** The new trips for which the list was last scrolled to its top. */
+let scrolledFor = '';
+
 function drawTrips({ trips, sighted }: PageState): void {
+  const fresh = newAmong(trips);
   const [some, none] = sighted
-    ? ['Trips, in time order', 'No latched trip']
+    ? [fresh.length > 0 ? 'Trips, new ones first' : 'Trips, in time order', 'No latched trip']
     : ['Last known trips', 'Trips unknown'];
   setText(part('trips-title'), trips.length > 0 ? some : none);
-  fill('trips', trips, () => trips.map(tripItem));
+  const ordered = [...fresh, ...trips.filter((trip) => !fresh.includes(trip))];
+  // Guidance stands once for a channel that is listed twice.
+  const guided = byChannel(ordered);
+  fill('trips', trips, () =>
+    ordered.map((trip) =>
+      tripItem(guided.includes(trip) ? trip : { ...trip, guidance: '' }, fresh.includes(trip)),
+    ),
+  );
+  const ids = fresh.map(({ id }) => id).join();
+  if (ids && ids !== scrolledFor) part('trips').scrollTop = 0;
+  scrolledFor = ids;
 }
 
 const canAcknowledge = ({ operable, tripAlarm, trips }: PageState): boolean =>
@@ -83,6 +111,7 @@ const canAcknowledge = ({ operable, tripAlarm, trips }: PageState): boolean =>
 
 function drawForgotten(state: PageState): void {
   const gone = state.trips.filter((trip) => trip.gone);
+  const again = byChannel(state.trips).length < state.trips.length;
   const them = gone.length === 1 ? 'it' : 'them';
   let action = `press ${canAcknowledge(state) ? 'Acknowledge' : 'Clear'}`;
   if (!canAcknowledge(state) && !state.sighted) action += ' once the device answers again';
@@ -93,7 +122,9 @@ function drawForgotten(state: PageState): void {
   );
   setText(
     part('forgotten-advice'),
-    `The device no longer holds ${them}, as after a reboot. That does not mean that the cause is gone: check the equipment, then ${action}.`,
+    again
+      ? `The device lost ${them}, as at a reboot, so the order of what it holds now does not show the cause. Check the equipment, then ${action}.`
+      : `The device no longer holds ${them}, as after a reboot. That does not mean that the cause is gone: check the equipment, then ${action}.`,
   );
 }
 
@@ -151,6 +182,7 @@ function draw(state: PageState, editing: Editing): void {
   part('banner').className = state.tone;
   setText(part('headline'), state.headline);
   setText(part('detail'), state.detail);
+  setText(part('since'), state.since);
   document.title = `${state.headline} - ${config.title}`;
   fill('warnings', warnings, () => warnings.map((text) => element('li', text)));
   for (const view of state.channels) drawCell(view, state, editing);
@@ -163,5 +195,6 @@ function draw(state: PageState, editing: Editing): void {
   drawRequests(state);
   drawEditing(state, editing);
   drawJournal(state.journal);
+  drawLapses(state);
   markOwnMenuEntry();
 }

@@ -16,7 +16,7 @@ describeInBrowser('the page asks for attention', () => {
     await v.headline('UNACKNOWLEDGED TRIP: CH9 Vacuum gauge');
     await v.shows('forgotten', /CH9 Vacuum gauge tripped, and nobody.*press Acknowledge/s);
     await v.shows('trips .gone', /\d\d:\d\d:\d\d.*Close the gate valve/);
-    expect(await v.cell(9).getAttribute('class')).toBe('unacknowledged');
+    expect(await v.cell(9).getAttribute('class')).toBe('unacknowledged first');
     await v.shot('forgotten');
     if (verb === 'Acknowledge') {
       await v.simulator.setFault('refuse');
@@ -25,7 +25,7 @@ describeInBrowser('the page asks for attention', () => {
       await v.shot('forgotten-blind');
     }
     await v.button(verb).click();
-    await v.shows('affected-list', /^CH9 Vacuum gauge$/);
+    await v.shows('affected-list', /^★ CH9 Vacuum gauge$/);
     await v.answer(verb);
     await v.shows('episode dl', verb === 'Clear' ? 'by Clear' : 'by alarm reset');
     await expect.poll(() => v.page.isVisible('#wd-forgotten')).toBe(false);
@@ -33,15 +33,57 @@ describeInBrowser('the page asks for attention', () => {
     if (verb === 'Clear') await v.headline('ARMED, no trip');
   });
 
+  test('a reboot and a re-latch do not displace a first-out that nobody has acknowledged', async () => {
+    const v = await openWatchdog();
+    v.device.trip(9, { time: 5000 });
+    v.device.trip(3, { time: 5050 });
+    await v.headline('TRIP: 2 tripped, first CH9');
+    v.simulator.reboot();
+    await v.headline('UNACKNOWLEDGED TRIP: CH9 Vacuum gauge, CH3');
+    v.device.trip(3, { time: 10 });
+    await v.headline('TRIP: 1 tripped; first out was CH9 Vacuum gauge');
+    v.device.trip(9, { time: 11 });
+    await v.headline('TRIP: 2 tripped; first out was CH9 Vacuum gauge');
+    expect(await v.texts('#wd-trips :is(.who, .delay)')).toEqual([
+      ...['★ CH9 Vacuum gauge', 'first out in #1', 'CH3 Cooling water', '+50 ms in #1'],
+      ...['CH3 Cooling water', 'first in #2', 'CH9 Vacuum gauge', '+1 ms in #2'],
+    ]);
+    expect(await v.texts('#wd-grid .first .number')).toEqual(['CH9']);
+    await v.shot('relatched');
+    await v.button('Acknowledge').click();
+    await v.answer('Acknowledge');
+    await v.headline('TRIP: 2 tripped, first CH3');
+  });
+
+  test('a new trip stands out from acknowledged ones, whose acknowledgement stays', async () => {
+    const v = await openWatchdog();
+    for (let channel = 0; channel < 11; channel++) {
+      v.device.trip(channel, { time: channel < 2 ? 10 : 10 * channel });
+    }
+    await v.headline('TRIP: 11 tripped, first CH0 Door north or CH1 Door south');
+    await v.button('Acknowledge').click();
+    await v.answer('Acknowledge');
+    await v.shows('detail', 'Acknowledged, not yet cleared');
+    await v.page.$eval('#wd-trips', (list) => (list.scrollTop = 1000));
+    v.device.trip(40, { time: 9000 });
+    await v.headline(/^NEW TRIP: CH40 Magnet quench$/);
+    await v.shows('trips li:first-child', /CH40.*NEW/);
+    expect(await v.page.$eval('#wd-trips', (list) => list.scrollTop)).toBe(0);
+    expect(await v.texts('#wd-grid .tripped:not(.acknowledged) .state')).toEqual(['✖ NEW']);
+    await v.shows('episode dl', /by alarm reset: CH0 .* and 8 morenot yet: CH40/);
+    await v.shot('new-trip');
+  });
+
   test('the Clear dialog names the channels, and waits until a new one has been seen', async () => {
     const v = await openWatchdog();
     v.device.trip(9);
     await v.headline('TRIP: 1');
     await v.button('Clear').click();
-    await v.shows('affected-list', /^CH9 Vacuum gauge$/);
+    await v.shows('affected-list', /^★ CH9 Vacuum gauge$/);
     v.device.trip(40);
     await v.shows('newcomers', 'CH40 Magnet quench tripped while this was open');
     expect(await v.page.isDisabled('#wd-yes')).toBe(true);
+    await v.shows('question', 'these 2 trips');
     await v.shot('newcomer');
     await v.page.check('#wd-seen');
 

@@ -89,11 +89,13 @@ describeInBrowser('the journal on the page', () => {
     await expect
       .poll(() => v.texts('#wd-episodes :is(b, .tag)'))
       .toEqual([
-        ...['First-out not known', 'still open'],
+        ...['First: CH1 Door south or CH3 Cooling water', 'still open'],
         ...['★ CH2 Chiller flow', 'forgotten by the device'],
         ...['★ CH9 Vacuum gauge', 'cleared'],
       ]);
     await v.shows('episode h3', 'Episode 3: 2 trips');
+    await v.shows('episode dl', /Acknowledgednot yetMasked thenCH56, CH57$/);
+    expect(await v.page.locator('#wd-episode svg').count()).toBe(0);
 
     await v.page.click('[data-episode="1"]');
     expect(await v.texts('#wd-episode .delay')).toEqual(['first out', '+100 ms', '+400 ms']);
@@ -157,19 +159,22 @@ describeInBrowser('the journal on the page', () => {
     const past = v.odb.get(`${JOURNAL}/Past`);
     const damage = [
       '{',
+      past.split('\n')[0].replace('"how":"forgotten"', '"how":"eaten"'),
+      past.split('\n')[0].replace('"ended"', '"over"'),
       'null',
       '{"format":1,"number":9,"trips":[{}]}',
       past.split('\n')[0].replace(/"seen":\d+/, '"seen":1e300'),
     ];
-    v.odb.set(JOURNAL, { Past: `${damage.join('\n')}\n${past}`, Revision: 1 });
-    await v.shows('journal-note', /^3 episodes.*UTC-08:00\. 4 lines .* cannot be read/);
+    v.odb.set(JOURNAL, { Past: `${damage.join('\n')}\n${past}` });
+    await v.shows('journal-note', /^3 episodes.*UTC-08:00\. 6 lines .* cannot be read/);
     expect(await v.texts('#wd-episodes small')).toEqual([
-      '#3 · between 2026-03-02 19:13:06 and 19:13:20 · 1 trip',
+      '#3 · between 2026-03-02 19:13:06 and 19:13:20 · 1 trip · not acknowledged',
       '#2 · 2026-03-02 19:13:06 · 3 trips',
       '#1 · before 2026-03-02 19:12:05 · 2 trips',
     ]);
     await v.page.click('[data-episode="1"]');
     await v.shows('episode figcaption', 'The device gives no times');
+    await v.shows('coverage', 'Not watched once in the last 24 h: 1 d in all');
     await v.shot('stored');
     const [heading, , row] = await savedCsv(v);
     expect(
@@ -186,14 +191,18 @@ describeInBrowser('the journal on the page', () => {
       tripped_by: '2026-03-02T19:13:06.000-08:00',
       delay_ms: '0',
       ended: 'cleared',
-      acknowledged_with: '"Clear"',
+      acknowledged_with: '"alarm reset"',
     });
+    v.odb.set(JOURNAL, { Past: '\n', Current: '\n' });
+    await v.shows('journal-note', /^Only the log has 3 episodes\.$/);
   });
 
   test('links lead to the log, and to a history panel that has both traces', async () => {
     const v = await openWatchdog();
+    await v.shows('unrecorded', 'History is not being recorded');
     const logger = v.experiment.spawn('mlogger');
     await expect.poll(() => logger.output).toMatch(/logger started/i);
+    await v.shows('unrecorded', /^$/);
     await episode(v, [
       [9, 1000],
       [3, 1400],
@@ -205,7 +214,7 @@ describeInBrowser('the journal on the page', () => {
     };
     for (const name of ['History', 'History around this episode']) {
       await v.page.getByRole('main').getByRole('link', { name, exact: true }).click();
-      await expect.poll(plotted, { timeout: 30_000, interval: 500 }).toEqual([1, 2]);
+      await expect.poll(plotted, { timeout: 30_000, interval: 500 }).toEqual([0.5, 2]);
       await v.shot(name.replaceAll(' ', '-'));
       await v.page.goBack();
     }

@@ -151,6 +151,7 @@ describeInBrowser('the page', () => {
     expect(await v.page.textContent('#wd-detail')).toContain('Last known: 1 tripped');
     expect(await v.button('Arm').isDisabled()).toBe(name !== 'unreachable');
     expect(await v.button('Clear').isDisabled()).toBe(true);
+    await v.shows('since', /^Since \d{4}-.*:\d\d\.$/);
     await v.shot(name);
     if (name === 'hung') v.fe.kill('SIGKILL');
   });
@@ -176,6 +177,8 @@ describeInBrowser('the page', () => {
         )
         .map((one) => one.outerHTML.slice(0, 80));
     await expect.poll(() => v.page.$$eval('#wd *:not(svg, svg *)', cut, PHONE.width)).toEqual([]);
+    await v.page.evaluate('mhttpd_show_menu(true)');
+    await expect.poll(() => v.page.$$eval('#wd-state, #wd-state *', cut, PHONE.width)).toEqual([]);
     await v.shot('long-names');
   });
 
