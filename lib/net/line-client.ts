@@ -1,15 +1,18 @@
 // A request/reply client for instruments that speak lines of text, over TCP or any stream.
 import { Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
+import { deadline } from './deadline.js';
+import { expectLateReply, lateReplyWait } from './late-replies.js';
 import { LineError, type LineErrorCode } from './line-error.js';
 import { LineSplitter } from './lines.js';
 import { parseNumbers } from './numbers.js';
 import { checkAddress, checkOptions, encodeCommand } from './options.js';
 import type { LineClientOptions, LineOptions } from './options.js';
-import { nameOf, reasonOf, release, whenOpen, type ByteStream } from './streams.js';
+import { pathOf, reasonOf, release, tune, whenOpen, type ByteStream } from './streams.js';
 import { Turns } from './turns.js';
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** A line that has been silent for this long is not in the middle of a reply. */
+const QUIET_MS = 100;
 
 interface Pending {
   readonly command: string;
@@ -17,15 +20,6 @@ interface Pending {
   readonly lines: string[] | undefined;
   resolve(lines: string[]): void;
   reject(error: LineError): void;
-}
-
-/** Calls `expire` after `ms`, unless the returned function is called first. */
-function deadline(ms: number, expire: () => void): () => void {
-  let wanted = true;
-  // If this process was busy, the answer may be here unread: timers run before sockets.
-  const look = () => void setImmediate().then(() => wanted && expire());
-  const timer = setTimeout(look, Math.min(ms, LONGEST_TIMER_MS));
-  return () => ((wanted = false), clearTimeout(timer));
 }
 
 /** One connection. Any failure ends it, so that a late reply can never answer the next command. */
@@ -40,12 +34,22 @@ export class LineClient {
   #connecting: ((error?: LineError) => void) | undefined;
   #pending: Pending | undefined;
   #received = 0;
+  #heardAt = -Infinity;
+  #spoken = false;
+  /** What had come of a line when the present command went out. */
+  #lead = '';
   #clearLimit = () => {};
   #ended: LineError | undefined;
   #announce: (reason: LineError) => void = () => {};
   readonly #abort = () => this.close();
 
-  private constructor(stream: ByteStream, options: LineOptions) {
+  private constructor(
+    stream: ByteStream,
+    options: LineOptions,
+    /** The device cannot tell that it was opened, so it greets only when it starts. */
+    private readonly serial: boolean,
+  ) {
+    tune(stream);
     this.#stream = stream;
     this.#options = options;
     this.#splitter = new LineSplitter(options.maxLineBytes ?? 4096, options);
@@ -57,10 +61,8 @@ export class LineClient {
     checkOptions(options);
     const { host, port, signal } = options;
     const socket = new Socket();
-    if (!signal?.aborted) {
-      socket.connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: 5000 });
-    }
-    return new LineClient(socket, options).#open(`${host}:${port}`);
+    if (!signal?.aborted) socket.connect({ host, port });
+    return new LineClient(socket, options, false).#open(`${host}:${port}`);
   }
 
   /** Takes over a stream, such as a serial port, once that is open. Closing closes the stream. */
@@ -75,7 +77,7 @@ export class LineClient {
       release(stream, () => {});
       throw error;
     }
-    return new LineClient(stream, options).#open(nameOf(stream));
+    return new LineClient(stream, options, true).#open(pathOf(stream) ?? 'the device');
   }
 
   /** Sends a command when those before it are done. Gives the reply without its terminator. */
@@ -152,10 +154,23 @@ export class LineClient {
       this.#stream.on('end', gone);
       this.#stream.on('close', gone);
       const ready = () => {
-        if (greeting === undefined) this.#connecting?.();
-        else awaited = `greeting that matches ${String(greeting)}`;
+        const late = lateReplyWait(pathOf(this.#stream));
+        if (greeting === undefined && late === 0) this.#connecting?.();
+        else if (!this.serial) awaited = `greeting that matches ${String(greeting)}`;
+        else this.#listenFirst(Math.max(late, greeting === undefined ? 0 : this.#timeout));
       };
       whenOpen(this.#stream, ready, gone);
+    });
+  }
+
+  /** Is connected after `ms`, or as much longer as it takes the line to fall silent. */
+  #listenFirst(ms: number, giveUpAt = performance.now() + ms + this.#timeout): void {
+    if (!this.#connecting) return;
+    this.#clearLimit();
+    this.#clearLimit = deadline(ms, () => {
+      const now = performance.now();
+      if (now - this.#heardAt < QUIET_MS && now < giveUpAt) this.#listenFirst(QUIET_MS, giveUpAt);
+      else this.#connecting?.();
     });
   }
 
@@ -165,7 +180,8 @@ export class LineClient {
       // Lets Node read what has already arrived, which cannot be this command's reply.
       await setImmediate();
       if (this.#ended) throw this.#ended;
-      const rest = this.#splitter.takeRest();
+      const rest = (this.#lead = this.#splitter.takeRest());
+      this.#spoken = true;
       if (rest) this.#options.onUnsolicited?.(rest);
       this.#received = 0;
       return new Promise((resolve, reject) => {
@@ -189,6 +205,7 @@ export class LineClient {
     const pending = this.#pending;
     const what = pending?.lines ? `the reply to ${pending.command}` : 'unrequested output';
     this.#received += chunk.length;
+    this.#heardAt = performance.now();
     if (this.#received > maxReplyBytes) {
       this.#end('TOO_LONG', `${what} is too long: over ${maxReplyBytes} bytes`);
     } else if (!this.#splitter.push(chunk, (line) => this.#onLine(line))) {
@@ -199,6 +216,16 @@ export class LineClient {
   #onLine(line: string): void {
     const { terminator } = this.#options;
     const pending = this.#pending;
+    const lead = this.#lead;
+    this.#lead = '';
+    if (this.#ended) return;
+    // Over TCP a restart ends the connection, and the reply to *IDN? may look like the greeting.
+    const suspect = this.#spoken && (this.serial || !pending?.lines);
+    const greeting = suspect ? [line, lead + line].find((text) => this.#greets(text)) : undefined;
+    if (greeting !== undefined) {
+      const quoted = JSON.stringify(greeting.slice(0, 80));
+      return this.#end('CONNECTION_LOST', `the device has restarted: it said ${quoted}`);
+    }
     if (!pending?.lines) return this.#onUnsolicited(line);
     const last = typeof terminator === 'function' ? terminator(line) : line.trim() === terminator;
     if (!last) pending.lines.push(line);
@@ -206,13 +233,15 @@ export class LineClient {
   }
 
   #onUnsolicited(line: string): void {
-    const { greeting, onUnsolicited } = this.#options;
-    onUnsolicited?.(line);
+    this.#options.onUnsolicited?.(line);
     for (const listener of [...this.#listeners]) listener(line);
-    if (greeting === undefined || !this.#connecting) return;
-    if (typeof greeting === 'string' ? line.includes(greeting) : line.search(greeting) >= 0) {
-      this.#connecting();
-    }
+    if (this.#greets(line)) this.#connecting?.();
+  }
+
+  #greets(line: string): boolean {
+    const { greeting } = this.#options;
+    if (greeting === undefined) return false;
+    return typeof greeting === 'string' ? line.includes(greeting) : line.search(greeting) >= 0;
   }
 
   #finish(pending: Pending): void {
@@ -230,6 +259,7 @@ export class LineClient {
   #end(code: LineErrorCode, message: string): void {
     if (this.#ended) return;
     const error = (this.#ended = new LineError(code, message, this.#pending?.lines));
+    if (this.#pending?.lines) expectLateReply(pathOf(this.#stream), this.#timeout);
     this.#clearLimit();
     this.#options.signal?.removeEventListener('abort', this.#abort);
     this.#connecting?.(error);

@@ -2,6 +2,12 @@ import { LineError } from './line-error.js';
 
 const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 const QUOTED = 80;
+/** What SCPI instruments answer for no reading, and for an overload. */
+const SCPI_CODES = new Map([
+  [9.91e37, NaN],
+  [9.9e37, Infinity],
+  [-9.9e37, -Infinity],
+]);
 
 /** Every field must be a number: skipping one would move the rest to other channels. */
 export function parseNumbers(command: string, lines: readonly string[]): [number, ...number[]] {
@@ -16,5 +22,5 @@ export function parseNumbers(command: string, lines: readonly string[]): [number
     const quoted = JSON.stringify(lines.join(' ').slice(0, QUOTED));
     throw new LineError('NOT_A_NUMBER', `the reply to ${command} is not numbers: ${quoted}`, lines);
   }
-  return fields.map(Number) as [number, ...number[]];
+  return fields.map(Number).map((value) => SCPI_CODES.get(value) ?? value) as [number, ...number[]];
 }

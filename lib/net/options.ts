@@ -7,7 +7,7 @@ export interface LineOptions {
   readonly newline?: string;
   /** Ends each line of a reply. By default LF or CRLF, and also CR where that is the `newline`. */
   readonly replyEnd?: string;
-  /** Connecting waits for a line that matches this, or contains it. */
+  /** Connecting waits for a line that matches this, or contains it. Later, one means a restart. */
   readonly greeting?: RegExp | string;
   /** By default commands are UTF-8, and so is a reply's line unless it is not valid as that. */
   readonly encoding?: 'utf8' | 'latin1';

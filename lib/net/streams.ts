@@ -1,4 +1,5 @@
 // What sockets, serial ports and other streams do differently.
+import { Socket } from 'node:net';
 
 /** A Node `Duplex`, as far as it is used here. */
 export interface ByteStream {
@@ -32,9 +33,14 @@ const REASONS: Record<string, string> = {
 export const reasonOf = (error: Error & { code?: string }): string =>
   REASONS[error.code ?? ''] ?? String(error.message).replace(/^Error:? /, '');
 
-export function nameOf(stream: ByteStream): string {
+export function pathOf(stream: ByteStream): string | undefined {
   const { path } = stream as Extras;
-  return typeof path === 'string' ? path : 'the device';
+  return typeof path === 'string' ? path : undefined;
+}
+
+/** Otherwise a command that follows one without a reply waits 40 ms for an acknowledgement. */
+export function tune(stream: ByteStream): void {
+  if (stream instanceof Socket) stream.setNoDelay(true).setKeepAlive(true, 5000);
 }
 
 /** Calls `ready` once the stream can be used, or `gone` if it never will. */

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
-import { createServer } from 'node:net';
+import { Socket, connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Duplex, PassThrough } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { SerialPort } from 'serialport';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { LineClient } from 'midas-daq';
 import { scratchFolder } from '../support/midas.js';
 
@@ -199,4 +199,67 @@ test('a serial port that does not exist, a dead stream and bad options are named
   for (const options of [{ replyEnd: '' }, { greeting: 1 }, { encoding: 'hex' }]) {
     await expect(LineClient.over(new PassThrough(), options)).rejects.toThrow(TypeError);
   }
+});
+
+test('a socket sends each command at once, and probes a silent peer', async () => {
+  const spies = ['setNoDelay', 'setKeepAlive'].map((name) => vi.spyOn(Socket.prototype, name));
+  onTestFinished(() => spies.forEach((spy) => spy.mockRestore()));
+  const calls = () => spies.map(({ mock }) => mock.calls.filter(([on]) => on).length);
+  let port;
+  const client = await instrument((_, socket) => socket.write(`${(port = socket.localPort)}\n`));
+  await client.request('A');
+  expect(calls()).toEqual([1, 1]);
+  (await LineClient.over(connect(port, '127.0.0.1'))).close();
+  expect(calls()).toEqual([2, 2]);
+});
+
+test.each([
+  ['between two commands', 'Chiller v1\n', '1\n'],
+  ['in place of a reply', '', 'Chiller v1\n1\n'],
+  ['cut by a command', 'Chil', 'ler v1\n1\n'],
+])('a stream need not greet, and a greeting %s is a restart', async (_, before, reply) => {
+  const replies = ['0\n', reply];
+  const client = await overStream(() => [replies.shift()], { greeting: /^Chiller/, timeout: 300 });
+  expect(await client.request('A')).toEqual(['0']);
+  client.stream.push(before);
+  await expect(client.request('B')).rejects.toThrow(/has restarted: .*"Chiller v1"/);
+  expect(await client.closed).toMatchObject({ code: 'CONNECTION_LOST' });
+});
+
+test('over TCP, a reply may look like the greeting', async () => {
+  const server = createServer((socket) =>
+    socket.on('data', () => socket.write('Acme\n')).write('Acme\nAcme, line 2\n'),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const address = { host: '127.0.0.1', port: server.address().port };
+  const client = await LineClient.connect({ ...address, greeting: 'Acme' });
+  onTestFinished(() => client.close());
+  expect(await client.request('*IDN?')).toEqual(['Acme']);
+});
+
+test('a reply that comes after a port has been opened again answers nothing', async () => {
+  const path = join(scratchFolder(), 'tty');
+  const port = () => Object.assign(new PassThrough(), { path });
+  const first = await LineClient.over(port(), { terminator: 'END', timeout: 1000 });
+  await expect(first.request('P1?', { timeout: 1 })).rejects.toMatchObject({ code: 'TIMEOUT' });
+  const stream = port();
+  const reply = LineClient.over(stream).then((client) => {
+    onTestFinished(() => client.close());
+    return client.request('P2?');
+  });
+  const { write } = stream;
+  stream.write = (...command) => setTimeout(() => write.apply(stream, command), 100);
+  setTimeout(() => stream.push('late\n'), 50);
+  expect(await reply).toEqual(['P2?']);
+});
+
+test("numbers gives SCPI's codes for no number and for overload their meaning", async () => {
+  const client = await instrument((line, socket) => socket.write(`${line}\n`));
+  expect(await client.numbers('9.91E37,+9.90000000E+37,-9.9e37,9.8e37')).toEqual([
+    NaN,
+    Infinity,
+    -Infinity,
+    9.8e37,
+  ]);
 });
