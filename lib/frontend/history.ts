@@ -4,7 +4,9 @@ import { Tid, foldCase, type OdbNode } from '../format/node.js';
 import { TIDS, decodeElements } from '../format/codec.js';
 import type { Midas } from '../client/connect.js';
 import { findNode } from '../client/odb/values.js';
+import { misplacedKey, readTree } from './layout.js';
 
+const CHANNELS = '/Logger/History';
 const TAG_BYTES = 31;
 const MARGIN_MS = 50;
 /** mlogger takes a moment to set history up, when it starts and when a run does. */
@@ -41,19 +43,47 @@ export class History {
     if (this.seconds() <= 0) return [];
     const read = (path: string, flags: number) =>
       findNode(this.midas.backend, `${this.path}/${path}`, Read.followLast | flags);
-    const variables = read('Variables', Read.followInner | Read.children)?.children ?? [];
+    const variables = readTree(this.midas, `${this.path}/Variables`)?.children ?? [];
     const settings = new Set(
       read('Settings', Read.children)?.children.map(({ name }) => foldCase(name)),
     );
     const shared = settings.has('names') ? read('Settings/Names', Read.data) : undefined;
-    const problems = variables
-      .filter(({ type }) => UNLOGGABLE.includes(type))
-      .map(({ name }) => `Variables/${name} is a string or a 64-bit integer`);
+    const problems = variables.flatMap((node) => typeProblems(node));
     const named = variables.filter(({ name }) => !settings.has(`names ${foldCase(name)}`));
     if (shared?.type === Tid.string && named.length > 0) {
       problems.push(...nameProblems(shared, named));
     }
     return problems.map((problem) => `mlogger cannot keep history: ${problem}`);
+  }
+
+  /** Throws if what mlogger records is not what Variables hold. */
+  checkLayout(): void {
+    const node = this.seconds() > 0 ? readTree(this.midas, `${this.path}/Variables`) : undefined;
+    const key = node && misplacedKey(node, false) && misplacedKey(node, this.#perVariable());
+    if (!key) return;
+    throw new Error(
+      `mlogger records wrong values from Variables/${key} on, since it ignores padding. Stop ` +
+        'mlogger and this program, delete Variables, and start this program first; ' +
+        'if that does not help, give the keys types of one size',
+    );
+  }
+
+  /** Whether mlogger makes a history event of each variable. */
+  #perVariable(): boolean {
+    const read = (path: string) => {
+      const node = findNode(this.midas.backend, path, Read.followLast | Read.data);
+      return node && node.type !== Tid.directory ? decodeElements(node)[0] : undefined;
+    };
+    const own = read(`${this.path}/Settings/PerVariableHistory`);
+    if (own !== undefined) return Boolean(own);
+    const channels = findNode(this.midas.backend, CHANNELS, Read.followLast | Read.children);
+    return (channels?.children ?? []).some(({ name, type }) => {
+      const setting = (key: string) => read(`${CHANNELS}/${name}/${key}`);
+      if (type !== Tid.directory || !setting('Active')) return false;
+      return (
+        /^(ODBC|SQLITE|MYSQL)$/i.test(String(setting('Type'))) || setting('PerVariableHistory')
+      );
+    });
   }
 
   /** Once a second. mlogger looks for equipment only when it starts, and when a run does. */
@@ -79,6 +109,13 @@ export class History {
   #tooSoon(now: number): boolean {
     return this.seconds() > 0 && now - this.#lastWrite < this.seconds() * 1000 + MARGIN_MS;
   }
+}
+
+function typeProblems({ name, type, children }: OdbNode, above = ''): string[] {
+  const path = `Variables/${above}${name}`;
+  if (UNLOGGABLE.includes(type)) return [`${path} is a string or a 64-bit integer`];
+  if (type === Tid.directory && above) return [`${path} is a directory in a directory`];
+  return children.flatMap((child) => typeProblems(child, `${name}/`));
 }
 
 /** A history tag is `<name> <variable>`. */

@@ -6,6 +6,7 @@ import type { Binding } from '../client/odb/binding.js';
 import { key, type Values } from '../client/odb/schema.js';
 import { MIRROR_BANKS, type CommonSchema } from './common.js';
 import type { History } from './history.js';
+import { placeNewKeys, readTree } from './layout.js';
 
 const STATISTICS = {
   'Events sent': key.float64(),
@@ -22,6 +23,7 @@ export class Output {
   #bytes = 0;
   #mark = { time: performance.now(), sent: 0, bytes: 0 };
   #mirroredAt = -Infinity;
+  readonly #mirrored = new Set<string>();
   #buffer: { name: string; opened: EventBuffer } | undefined;
   readonly #statistics: Binding<typeof STATISTICS>;
 
@@ -81,7 +83,12 @@ export class Output {
     if (performance.now() - this.#mirroredAt < MIRROR_EVERY_MS) return;
     this.#mirroredAt = performance.now();
     const filled = Object.entries(banks).filter(([, bank]) => bank.length > 0);
-    this.midas.odb.set(`${this.path}/Variables`, Object.fromEntries(filled));
+    const path = `${this.path}/Variables`;
+    const fresh = filled.some(([name]) => !this.#mirrored.has(name));
+    const before = fresh ? readTree(this.midas, path) : undefined;
+    this.midas.odb.set(path, Object.fromEntries(filled));
+    if (fresh) placeNewKeys(this.midas, path, before);
+    for (const [name] of filled) this.#mirrored.add(name);
     this.history.noteWrite();
   }
 }

@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { defineEquipment, key } from 'midas-daq';
+import { memoryExperiment } from 'midas-daq/testing';
 import { describeReal, experimentForTest, untilOutput } from '../support/midas.js';
 
 describeReal('beside a running mlogger', () => {
@@ -27,4 +28,79 @@ describeReal('beside a running mlogger', () => {
       expect.stringMatching(/Old\/Variables\/T is float32, and cannot be made float64/),
     ]);
   });
+});
+
+describeReal('Variables that a C structure would pad', () => {
+  const PADDED = { On: key.bool(true), D: key.float64(4.2), X: key.float32(7), B: key.uint8(3) };
+  const equipment = (name, eventId, variables) =>
+    defineEquipment({
+      name,
+      eventId,
+      logHistory: 1,
+      variables,
+      readout: ({ variables }) => variables.write({ D: 4.2 }),
+    });
+
+  test('are created in an order that mlogger records properly', async () => {
+    const experiment = await experimentForTest();
+    const earlier = await experiment.connect();
+    earlier.odb.set('/Equipment/Grown/Variables/X', 7, { type: 'float32' });
+    await earlier.close();
+    const nested = { B: PADDED.B, In: { F: key.float32(1), G: key.float64(2), H: PADDED.X } };
+    const { midas } = await experiment.startFrontend({
+      name: 'fe',
+      equipment: [
+        equipment('New', 1, PADDED),
+        equipment('Grown', 2, PADDED),
+        equipment('Nested', 3, { ...nested, D: PADDED.D, X: PADDED.X }),
+      ],
+    });
+    await untilOutput(experiment.spawn('mlogger'), /logger started/i);
+    for (const name of ['New', 'Grown', 'Nested']) {
+      for (const [tag, value] of Object.entries({ D: 4.2, X: 7, B: 3 })) {
+        const last = async () => {
+          const mhist = experiment.spawn('mhist', ['-e', name, '-v', tag, '-h', '1', '-b']);
+          await mhist.exited;
+          return Number(mhist.output.trim().split(/\s+/).at(-1));
+        };
+        await expect.poll(last, { message: `${name} ${tag}` }).toBeCloseTo(value);
+      }
+      expect(midas.odb.get(`/Equipment/${name}/Common/Status color`)).toBe('greenLight');
+    }
+  });
+});
+
+test('an existing tree that mlogger would record wrongly is left alone, and is a fault', async () => {
+  const experiment = memoryExperiment();
+  onTestFinished(() => experiment.stop());
+  const { odb, log } = await experiment.connect();
+  const variables = { On: key.bool(), D: key.float64() };
+  odb.bind('/Equipment/Old/Variables', variables);
+  const readout = () => ({ ADC0: new Uint16Array(3), TEMP: new Float64Array(2) });
+  const equipment = [
+    defineEquipment({ name: 'Old', logHistory: 1, variables }),
+    defineEquipment({ name: 'Banks', logHistory: 1, buffer: '', mirrorBanks: true, readout }),
+  ];
+  await experiment.startFrontend({ name: 'fe', equipment });
+  const common = () => odb.get('/Equipment/Old/Common');
+  const said = expect.stringMatching(/mlogger records wrong values .*Variables\/D/);
+  await expect.poll(common).toMatchObject({ 'Status color': 'redLight', Status: said });
+  expect(log.recent(20).map(({ text }) => text)).toContainEqual(said);
+  expect(Object.keys(odb.get('/Equipment/Old/Variables'))).toEqual(['On', 'D']);
+  await expect
+    .poll(() => Object.keys(odb.get('/Equipment/Banks/Variables')))
+    .toEqual(['TEMP', 'ADC0']);
+  odb.set('/Equipment/Old/Settings/PerVariableHistory', 1, { type: 'int32' });
+  await expect.poll(common).toMatchObject({ 'Status color': 'greenLight' });
+});
+
+test('what mlogger cannot keep is also found in a directory', async () => {
+  const experiment = memoryExperiment();
+  onTestFinished(() => experiment.stop());
+  const variables = { In: { Deep: { X: key.int32() }, Text: key.string() } };
+  const equipment = [defineEquipment({ name: 'E', logHistory: 1, variables })];
+  const { midas } = await experiment.startFrontend({ name: 'fe', equipment });
+  await expect
+    .poll(() => midas.odb.get('/Equipment/E/Common/Status'))
+    .toMatch(/In\/Deep is a directory in a directory.*In\/Text is a string/);
 });
