@@ -22,7 +22,13 @@ const chiller = defineInstrument({
   variables: { Celsius: key.float32(), Flow: key.float32() },
   address: ['Device', 'Baud'],
   open: ({ Device, Baud }, signal) =>
-    LineClient.over(new SerialPort({ path: Device, baudRate: Baud }), { newline: '\r', signal }),
+    LineClient.over(new SerialPort({ path: Device, baudRate: Baud }), {
+      newline: '\r',
+      // What it prints when it starts: the only sign of a power cut between two reads.
+      greeting: /^Chiller v/,
+      timeout: 1000,
+      signal,
+    }),
   // Without `adopt`, a chiller that has lost power is set up and started again.
   apply: {
     Setpoint: (port, celsius) => order(port, `SET ${celsius}`),
@@ -30,7 +36,8 @@ const chiller = defineInstrument({
   },
   async read(port) {
     const [Celsius] = await port.numbers('TEMP?');
-    const [Flow] = await port.numbers('FLOW?');
+    // A broken flow meter answers ERR, which need not cost the temperature.
+    const [Flow] = await port.numbers('FLOW?').catch(() => /** @type {const} */ ([NaN]));
     return { Celsius, Flow };
   },
 });

@@ -20,13 +20,22 @@ export interface Driver {
   readonly handle: Equipment;
   /** After every equipment's init. */
   begin(): void;
-  /** False for the echo of the driver's own write, which `onSettings` is spared. */
-  onSettings(change: OdbChange & { key: string | undefined }): boolean;
+  /**
+   * False for the echo of the driver's own write, which `onSettings` is spared. With `swept`, no
+   * write was heard of: a comparison found the key changed.
+   */
+  onSettings(change: OdbChange & { key: string | undefined }, swept: boolean): boolean;
+  /** The program has written these Settings, or one element of them. */
+  onOwnWrite(update: object, index: number | undefined): void;
+  /** The framework has made this setting whole again. */
+  onRepair(key: string): void;
   onCommon(): void;
   /** Calls a transition's hook, now or later. With `joining`, the transition is already over. */
   runHook(hook: RunHook, call: () => unknown, joining: boolean): Promise<void>;
   /** What to warn of, given the problems of Settings: the driver may report some as faults. */
   warnings(problems: readonly SchemaProblem[]): string[];
+  /** Before the equipment's own `close`. */
+  windDown(): void;
   /** After the equipment's own `close`. Never rejects. */
   close(): Promise<void>;
   /** Last, on every way out. */

@@ -11,7 +11,7 @@ import type { RunState } from '../client/runs.js';
 import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, RunHook, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
-import { FailedEdits } from './edits.js';
+import { FailedEdits, watchEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
 import { Reader, type ReadResult } from './reader.js';
@@ -74,7 +74,10 @@ export class RunningEquipment implements DriverHost, Scheduled {
     const common = commonSchema(options, placement.buffer);
     this.#history = new History(midas, path, () => this.common['Log history']);
     // Common comes last: mlogger gives up on history if it is there without Variables.
-    const tree = bindTree(midas, path, options, () => this.#history.noteWrite());
+    const tree = bindTree(midas, path, options, () => this.#history.noteWrite(), {
+      onWrite: (update, index) => this.#driver?.onOwnWrite(update, index),
+      onRepair: (key) => this.#onRepair(key),
+    });
     ({ settings: this.settings, variables: this.variables, readback: this.readback } = tree);
     this.#published = tree.published;
     this.#declared = leavesOf(options.settings ?? {});
@@ -150,7 +153,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#stage = 'ready';
     if (options.onSettings || this.#driver) {
       this.#releases.push(
-        midas.odb.watch(this.settings.path, (change) => this.#onSettings(change)),
+        watchEdits(midas, this.settings.path, (change, swept) => this.#onSettings(change, swept)),
       );
     }
     for (const [command, handler] of Object.entries(options.rpc ?? {})) {
@@ -163,6 +166,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
 
   /** Once a second. Also makes good whatever a lost hotlink or a loaded ODB left wrong. */
   tick(): Promise<void> {
+    void this.guard('Keeping history', () => this.#history.checkLayout());
     return this.guard('Updating the ODB', () => {
       const common = this.#common.refresh();
       const problems = settingsProblems(this.settings, this.#declared);
@@ -236,6 +240,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
 
   /** Never rejects. */
   close(): Promise<void> {
+    this.#driver?.windDown();
     return this.guard('close', () => this.options.close?.(this.#handle));
   }
 
@@ -265,10 +270,18 @@ export class RunningEquipment implements DriverHost, Scheduled {
     return this.common.Enabled && (this.common['Read on'] & READ_ON[when]) !== 0;
   }
 
-  #onSettings(written: OdbChange): void {
+  #onRepair(key: string): void {
+    if (this.#stage === 'starting') return;
+    this.#driver?.onRepair(key);
+    this.midas.log.error(
+      `${this.name}: Settings/${key} was missing or too short, and got its last values back`,
+    );
+  }
+
+  #onSettings(written: OdbChange, swept: boolean): void {
     const { options } = this;
     const change = typeChange(this.#declared, this.settings.path, written);
-    if (this.#driver?.onSettings(change) === false || !options.onSettings) return;
+    if (this.#driver?.onSettings(change, swept) === false || !options.onSettings) return;
     const handler = () => options.onSettings?.(this.#handle, change as SchemaChange<object>);
     void this.guard('onSettings', () => this.#edits.handle(change, handler));
   }

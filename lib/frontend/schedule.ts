@@ -3,7 +3,7 @@ import { TimeSlice } from '../client/events/time-slice.js';
 
 const POLL_PAUSE_MS = 1;
 const AFTER_FAULT_MS = 100;
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface Scheduled {
   /** Whether the equipment should be read in the present state. */

@@ -1,24 +1,29 @@
 // An equipment's Settings, Variables and Readback, and where they are not as declared.
 import type { OdbScalar } from '../format/codec.js';
-import type { Binding, SchemaProblem } from '../client/odb/binding.js';
+import type { Binding, BindingOptions, SchemaProblem } from '../client/odb/binding.js';
 import { breachOf, elementName, leavesOf, valueAt, type Leaf } from '../client/odb/leaves.js';
 import type { Odb } from '../client/odb/odb.js';
 import type { Midas } from '../client/connect.js';
 import type { AnyOptions, NoKeys } from './definition.js';
+import { packed, placeNewKeys, readTree } from './layout.js';
 
 export type Tree = Record<'settings' | 'variables' | 'readback' | 'published', Binding<NoKeys>>;
 
 /** `onWrite` hears of each write to Variables. */
 export function bindTree(
-  { odb, log }: Midas,
+  midas: Midas,
   path: string,
   options: AnyOptions,
   onWrite: () => void,
+  ofSettings: Pick<BindingOptions, 'onWrite' | 'onRepair'>,
 ): Tree {
-  const { settings = {}, variables = {}, readback } = options;
+  const { odb, log } = midas;
+  const { settings = {}, readback } = options;
+  const variables: NoKeys = packed(options.variables ?? {});
+  const before = readTree(midas, `${path}/Variables`);
   const owned = { Variables: variables, ...(readback && { Readback: readback }) };
   const tree = {
-    settings: odb.bind(`${path}/Settings`, settings),
+    settings: odb.bindWith(`${path}/Settings`, settings, ofSettings),
     variables: odb.bindWith(`${path}/Variables`, variables, { owned: true, onWrite }),
     readback: odb.bindWith(readback ? `${path}/Readback` : path, readback ?? {}, { owned: true }),
     published: odb.bindWith(path, owned, {
@@ -26,6 +31,7 @@ export function bindTree(
       onWrite: (update) => 'Variables' in update && onWrite(),
     }),
   };
+  placeNewKeys(midas, `${path}/Variables`, before);
   for (const text of unreplacedKeys(odb, path, leavesOf(owned))) log.error(text);
   return tree;
 }

@@ -1,7 +1,7 @@
 import { describe } from '../format/codec.js';
 import { requireFunction, requireName } from '../format/text.js';
 import { leavesOf } from '../client/odb/leaves.js';
-import type { Schema, Update } from '../client/odb/schema.js';
+import type { Key, Schema, Update } from '../client/odb/schema.js';
 import type { AnyOptions, EquipmentDefinition, NoKeys } from '../frontend/definition.js';
 import { DRIVER } from '../frontend/driver.js';
 import { sendersOf } from './demands.js';
@@ -32,12 +32,26 @@ function check(options: AnyInstrumentOptions): void {
   }
 }
 
-/** The compiler lets a function return keys that its result's type lacks, unless told otherwise. */
-type OnlyKeysOf<V, Read, Extra = Read extends object ? Exclude<keyof Read, keyof V> : never> = [
-  Extra,
-] extends [never]
+/** The keys of a result that the schema lacks, or that may be there and hold `undefined`. */
+type Strays<S, Result> = string extends keyof S
+  ? never
+  : Result extends object
+    ? {
+        [K in keyof Result & string]-?: [Result[K]] extends [undefined]
+          ? object extends Pick<Result, K>
+            ? never
+            : K
+          : K extends keyof S
+            ? | (object extends Pick<Result, K> ? never : undefined extends Result[K] ? K : never)
+              | (S[K] extends Key<unknown> ? never : `${K}/${Strays<S[K], Result[K]> & string}`)
+            : K;
+      }[keyof Result & string]
+    : never;
+
+/** The compiler lets a function return such keys, unless told otherwise. */
+type Exact<Step extends string, S, Result> = [Strays<S, Result>] extends [never]
   ? unknown
-  : { read: `Variables has no key ${Extra & string}` };
+  : Record<Step, `${Strays<S, Result> & string} is not declared, or may be undefined`>;
 
 /** Equipment that keeps a device open, in the state that Settings ask for, and read into Variables. */
 export function defineInstrument<
@@ -46,7 +60,12 @@ export function defineInstrument<
   R extends Schema = NoKeys,
   D = unknown,
   Read extends Update<V> | undefined | void = void,
->(options: InstrumentOptions<S, V, R, D, Read> & OnlyKeysOf<V, Read>): EquipmentDefinition {
+  Adopted extends Update<S> = Update<S>,
+>(
+  options: InstrumentOptions<S, V, R, D, Read, Adopted> &
+    Exact<'read', V, Read> &
+    Exact<'adopt', S, Adopted>,
+): EquipmentDefinition {
   const untyped = options as unknown as AnyInstrumentOptions;
   check(untyped);
   const equipment: AnyOptions = {

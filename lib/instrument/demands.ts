@@ -36,8 +36,12 @@ export class Demand {
   refusal: Error | undefined;
   /** Why the last try to send it failed. */
   failure: Error | undefined;
-  /** Someone has changed it, and the device is not known to have had that. */
+  /** Someone has written it, and the device is not known to have had that. */
   edited = false;
+  /** Why that edit may not be meant for the device as `adopt` next finds it. */
+  doubt: string | undefined;
+  /** Why it is neither sent nor replaced, until someone writes it again. */
+  held: Error | undefined;
   /** How many times in a row a working device was lost while this value was being sent. */
   losses: { count: number; at: number; error?: Error } = { count: 0, at: 0 };
   #known = false;
@@ -54,13 +58,13 @@ export class Demand {
   }
 
   get pending(): boolean {
-    return this.refusal !== undefined || (this.leaf.send !== undefined && this.due);
+    return this.refusal !== undefined || this.held !== undefined || this.due;
   }
 
   /** It can be sent, and should be. */
   get due(): boolean {
     const differs = this.#again || !Object.is(this.#sent, this.value);
-    return differs && this.leaf.send !== undefined && !this.refusal;
+    return differs && this.leaf.send !== undefined && !this.refusal && !this.held;
   }
 
   /** Takes the value in the ODB, or why there is none. True if that is news. */
@@ -78,9 +82,18 @@ export class Demand {
     this.value = value;
     this.refusal = refusal ? new RangeError(refusal) : undefined;
     this.failure = undefined;
-    this.losses = { count: 0, at: 0 };
-    this.edited = !first;
+    if (first) return true;
+    this.edit();
+    // Also when it is back at what was last sent: the device may have changed by itself.
+    this.resend();
     return true;
+  }
+
+  /** Someone wants this value now, whatever went before. */
+  edit(): void {
+    this.edited = true;
+    this.losses = { count: 0, at: 0 };
+    this.doubt = this.held = undefined;
   }
 
   /** The device may hold anything. */
@@ -99,7 +112,7 @@ export class Demand {
     this.#again = false;
     return () => {
       this.#sent = value;
-      this.failure = undefined;
+      this.failure = this.doubt = undefined;
       this.losses = { count: 0, at: 0 };
     };
   }
@@ -107,12 +120,20 @@ export class Demand {
   /** A read has worked. Until then, what was sent may have gone down a dead line. */
   confirm(): void {
     if (!this.pending) this.edited = false;
+    else if (this.failure) this.doubt = 'was refused before the device went away';
   }
 
   /** The device says that it holds `value`. */
   holds(value: OdbScalar): void {
     this.#sent = asTyped(this.leaf.declared, value);
     this.#again = false;
+    this.held = undefined;
+    if (this.edited && this.doubt && this.due) {
+      this.held = new Error(
+        `Settings/${this.name} is ${describe(this.value)}, which ${this.doubt}. ` +
+          `The device has ${describe(this.#sent)}: write either`,
+      );
+    }
     this.confirm();
   }
 }
@@ -139,6 +160,12 @@ export class Demands {
     return this.#byKey.get(key) ?? [];
   }
 
+  /** Those that a write of the key, or of one element, has covered. */
+  covered(key: string, index: number | undefined): readonly Demand[] {
+    const demands = this.of(key);
+    return index === undefined ? demands : demands.slice(index, index + 1);
+  }
+
   /** Takes a reading of Settings. Returns the keys that have changed. */
   update(values: object, problems: readonly SchemaProblem[]): Set<string> {
     const changed = new Set<string>();
@@ -155,10 +182,10 @@ export class Demands {
   get pending(): PendingSetting[] {
     return this.all
       .filter((demand) => demand.leaf.send && demand.pending)
-      .map(({ leaf, index, refusal, failure }) => ({
+      .map(({ leaf, index, refusal, held, failure }) => ({
         key: leaf.key,
         index,
-        error: refusal ?? failure,
+        error: refusal ?? held ?? failure,
       }));
   }
 }

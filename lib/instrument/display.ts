@@ -1,20 +1,17 @@
 // What operators see of an instrument's state: the status line, messages, NaN and the alarm.
 import { elementName, leavesOf, treeWith, valueAt } from '../client/odb/leaves.js';
 import type { DriverHost } from '../frontend/driver.js';
+import type { Readings } from './readings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
+import { failuresOf, some } from './wording.js';
 
 const ALARM_AFTER_MS = 5000;
 /** An alarm that an operator has reset comes back after this, as MIDAS's own do. */
 const ALARM_AGAIN_MS = 60_000;
 const DEFAULT_CLASS = 'Alarm';
 const NAME_BYTES = 31;
-const MOST_NAMED = 3;
 const DEVICE = 'The device';
 const SENDING = 'Sending settings';
-
-const some = (texts: readonly string[], separator: string) =>
-  texts.slice(0, MOST_NAMED).join(separator) +
-  (texts.length > MOST_NAMED ? ` and ${texts.length - MOST_NAMED} more` : '');
 
 export class Display {
   #blank = false;
@@ -26,6 +23,7 @@ export class Display {
   constructor(
     private readonly host: DriverHost,
     private readonly options: AnyInstrumentOptions,
+    private readonly readings: Readings,
   ) {}
 
   show(instrument: Instrument, state: InstrumentState): void {
@@ -51,20 +49,17 @@ export class Display {
     } else if (phase === 'live') {
       faults.succeed(DEVICE);
     }
-    const failures = new Set(
-      pending.flatMap(({ key, index, error }) => {
-        if (!error) return [];
-        const named = error.message.includes(`Settings/${key}`);
-        return `${named ? 'Not sent' : `Cannot set ${elementName(key, index)}`}: ${error.message}`;
-      }),
-    );
-    if (phase !== 'disabled' && failures.size > 0) faults.fail(SENDING, some([...failures], '; '));
+    const failures = failuresOf(pending);
+    if (phase !== 'disabled' && failures) faults.fail(SENDING, failures);
     else if (phase === 'live') faults.succeed(SENDING);
     else faults.drop(SENDING);
     const waiting = pending.filter(({ error }) => !error);
     const names = waiting.map(({ key, index }) => elementName(key, index));
+    const notes = Object.entries({ Setting: names, 'No reading of': this.readings.missing })
+      .filter(([, listed]) => listed.length > 0)
+      .map(([words, listed]) => `${words} ${some(listed)}`);
     if (phase !== 'live') status.activity = error ? undefined : 'Connecting';
-    else status.activity = names.length > 0 ? `Setting ${some(names, ', ')}` : undefined;
+    else status.activity = notes.join('; ') || undefined;
     this.host.showStatus();
   }
 

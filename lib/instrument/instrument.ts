@@ -7,6 +7,7 @@ import type { Driver, DriverHost } from '../frontend/driver.js';
 import { Sleeper } from '../frontend/schedule.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
+import { Readings } from './readings.js';
 import { Rounds, type Agenda, type Job } from './rounds.js';
 import { RunHooks } from './run-hooks.js';
 import { Session, asError, requireTimeout } from './session.js';
@@ -23,6 +24,7 @@ const MOST_JOBS = 1000;
 export class RunningInstrument implements Driver, Agenda {
   readonly handle: Instrument;
   readonly settings: Settings;
+  readonly readings: Readings;
   readonly sleeper = new Sleeper();
   readonly jobs: Job[] = [];
   changed = false;
@@ -42,10 +44,11 @@ export class RunningInstrument implements Driver, Agenda {
     readonly options: AnyInstrumentOptions,
   ) {
     this.settings = new Settings(host, options);
-    this.#display = new Display(host, options);
-    this.#runHooks = new RunHooks(host, () => this.state.phase);
+    this.readings = new Readings(host.variables, options.variables ?? {});
+    this.#display = new Display(host, options, this.readings);
+    this.#runHooks = new RunHooks(host, () => this.state);
     this.handle = handleOf(host, () => this.state, {
-      use: (work) => this.#use(work),
+      use: (work, options) => this.#use(work, options?.anyway === true),
       resend: (key, index) => (this.resend(key, index), this.#hurry()),
       readNow: () => ((this.changed = true), this.sleeper.wake()),
     });
@@ -63,16 +66,33 @@ export class RunningInstrument implements Driver, Agenda {
 
   begin(): void {
     this.#stage = 'running';
+    void this.host.guard('Reading Settings', () => this.settings.begin());
     // Lets time pass for the alarm, and makes good a lost hotlink.
     this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS);
     this.#look();
     void this.#run();
   }
 
-  onSettings(change: Parameters<Driver['onSettings']>[0]): boolean {
+  onSettings(...[change, swept]: Parameters<Driver['onSettings']>): boolean {
     const echo = this.settings.isEcho(change);
     void this.host.guard('Reading Settings', () => this.refresh());
+    if (this.settings.hear(change, swept)) {
+      this.host.refreshCommon();
+      this.#hurry();
+    }
     return !echo;
+  }
+
+  onOwnWrite(update: object, index: number | undefined): void {
+    this.settings.onOwnWrite(update, index, this.#reached === 'away');
+  }
+
+  onRepair(key: string): void {
+    this.settings.onRepair(key);
+  }
+
+  windDown(): void {
+    this.#runHooks.windingDown++;
   }
 
   onCommon(): void {
@@ -100,6 +120,8 @@ export class RunningInstrument implements Driver, Agenda {
     const begun = this.#stage === 'running';
     this.#stage = 'stopped';
     clearInterval(this.#timer);
+    // Before the device is closed, which makes everything pending.
+    void this.host.guard('Stopping', () => this.settings.end());
     this.#restart('the frontend is stopping');
     if (begun) this.#display.show(this.handle, this.state);
   }
@@ -146,7 +168,7 @@ export class RunningInstrument implements Driver, Agenda {
 
   #look(): void {
     this.#session?.check();
-    void this.host.guard('Reading Settings', () => this.refresh());
+    void this.host.guard('Reading Settings', () => (this.settings.tick(), this.refresh()));
     this.show();
   }
 
@@ -161,7 +183,7 @@ export class RunningInstrument implements Driver, Agenda {
     this.sleeper.wake();
   }
 
-  async #use<T>(work: (device: unknown) => T | Promise<T>): Promise<T> {
+  async #use<T>(work: (device: unknown) => T | Promise<T>, told: boolean): Promise<T> {
     requireFunction(work, 'What use() is given');
     if (this.#stage === 'running') this.host.refreshCommon();
     const refusal =
@@ -172,7 +194,8 @@ export class RunningInstrument implements Driver, Agenda {
       (!this.#session && this.#error?.message);
     if (refusal) throw this.#unavailable(new Error(refusal, { cause: this.#error }));
     return new Promise((resolve, reject) => {
-      this.jobs.push({ work, resolve: resolve as Job['resolve'], reject });
+      const anyway = told || this.#runHooks.windingDown > 0;
+      this.jobs.push({ work, anyway, resolve: resolve as Job['resolve'], reject });
       this.sleeper.wake();
     });
   }

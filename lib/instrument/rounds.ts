@@ -6,9 +6,11 @@ import type { DriverHost } from '../frontend/driver.js';
 import type { Sleeper } from '../frontend/schedule.js';
 import type { Demand } from './demands.js';
 import { handleOf } from './handle.js';
+import type { Readings } from './readings.js';
 import { asError, type Session } from './session.js';
 import type { Settings } from './settings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
+import { failuresOf } from './wording.js';
 
 const DEFAULT_PERIOD_MS = 1000;
 const SHORTEST_PERIOD_MS = 10;
@@ -20,6 +22,8 @@ const QUARANTINE_MS = 10_000;
 
 export interface Job {
   readonly work: (device: unknown) => unknown;
+  /** It goes ahead although a setting has failed. */
+  readonly anyway: boolean;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -29,6 +33,7 @@ export interface Agenda {
   readonly host: DriverHost;
   readonly options: AnyInstrumentOptions;
   readonly settings: Settings;
+  readonly readings: Readings;
   readonly state: InstrumentState;
   readonly handle: Instrument;
   readonly sleeper: Sleeper;
@@ -73,15 +78,17 @@ export class Rounds {
         continue;
       }
       agenda.refresh();
+      // Later ones may follow an edit that this round has not seen, and must not keep the read out.
+      const jobs = agenda.jobs.length;
       if (late >= 0 || agenda.changed) {
         // Keeps the beat, but does not make up for beats that were missed.
         began = late >= 0 && late < interval ? began + interval : performance.now();
         agenda.changed = false;
         await this.#sendPending();
-        await this.#serveJobs();
+        await this.#serveJobs(jobs);
         await this.#read();
       } else {
-        await this.#serveJobs();
+        await this.#serveJobs(jobs);
       }
       // A device that answers at once must not keep the event loop to itself.
       await setImmediate();
@@ -153,12 +160,14 @@ export class Rounds {
     }
   }
 
-  async #serveJobs(): Promise<void> {
-    const { jobs } = this.agenda;
-    // Only those that are waiting now, so that a stream of them cannot keep the read out.
-    for (let left = jobs.length; left > 0 && !this.session.error; left--) {
-      const { work, resolve, reject } = jobs.shift() as Job;
-      await this.#step('use()', (device) => work(device)).then(resolve, reject);
+  async #serveJobs(count: number): Promise<void> {
+    const { jobs, host, settings } = this.agenda;
+    for (let left = count; left > 0 && !this.session.error; left--) {
+      const { work, anyway, resolve, reject } = jobs.shift() as Job;
+      const failures = !anyway && failuresOf(settings.demands.pending);
+      if (failures) {
+        reject(new Error(`${host.name}: the device is not as Settings say. ${failures}`));
+      } else await this.#step('use()', (device) => work(device)).then(resolve, reject);
     }
   }
 
@@ -166,7 +175,7 @@ export class Rounds {
     const { agenda } = this;
     const found = await this.#step('read', (device, own) => agenda.options.read?.(device, own));
     this.#requireOpen();
-    if (found !== undefined) agenda.host.variables.write(found);
+    if (found !== undefined) agenda.readings.write(found);
     this.#readAt = performance.now();
     this.#works = true;
     for (const demand of agenda.settings.demands.all) demand.confirm();
@@ -180,7 +189,7 @@ export class Rounds {
     try {
       return await this.session.step(what, (device) => {
         const own = handleOf(host, () => this.agenda.state, {
-          use: async (inner) => (active ? inner(device) : handle.use(inner)),
+          use: async (inner, options) => (active ? inner(device) : handle.use(inner, options)),
           resend: (key, index) =>
             active ? this.agenda.resend(key, index) : handle.resend(key as never, index),
           readNow: () => handle.readNow(),

@@ -1,10 +1,9 @@
 // One opening of a device. Whatever ends it ends the step in progress too.
 import { EventEmitter } from 'node:events';
-import { setImmediate } from 'node:timers/promises';
 import { finishesWithin } from '../backend/patience.js';
 import { describe } from '../format/codec.js';
 import { messageOf } from '../format/errors.js';
-import { LONGEST_TIMER_MS } from '../frontend/schedule.js';
+import { deadline } from '../net/deadline.js';
 
 /** What a device may have. */
 interface Closable {
@@ -17,7 +16,7 @@ export const asError = (thrown: unknown): Error =>
   thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
 
 export function requireTimeout(ms: unknown, what: string): number {
-  if (typeof ms === 'number' && ms > 0) return Math.min(ms, LONGEST_TIMER_MS);
+  if (typeof ms === 'number' && ms > 0) return ms;
   throw new RangeError(`${what} must be a positive number of milliseconds, not ${describe(ms)}`);
 }
 
@@ -62,13 +61,10 @@ export class Session {
     if (this.error) return Promise.reject(this.error);
     const limit = this.timeout();
     return new Promise<T>((resolve, reject) => {
-      const timer = setTimeout(() => {
-        // If this process was busy, the answer may be here unread: timers run before sockets.
-        void setImmediate().then(() => {
-          if (this.#steps.has(fail)) this.end(new Error(`timeout: ${what} took over ${limit} ms`));
-        });
-      }, limit);
-      const finish = () => (clearTimeout(timer), this.#steps.delete(fail));
+      const cancel = deadline(limit, () =>
+        this.end(new Error(`timeout: ${what} took over ${limit} ms`)),
+      );
+      const finish = () => (cancel(), this.#steps.delete(fail));
       const fail = (error: unknown) => (finish(), reject(error));
       this.#steps.add(fail);
       new Promise<T>((done) => done(work(this.#device))).then(

@@ -6,9 +6,14 @@ import type { Schema } from '../client/odb/schema.js';
 import type { OdbChange } from '../client/odb/watches.js';
 import type { Equipment } from '../frontend/definition.js';
 import { Demands, sendersOf, type Demand } from './demands.js';
+import { Taken } from './taken.js';
 import type { AnyInstrumentOptions } from './types.js';
+import { some } from './wording.js';
+import { Writes } from './writes.js';
 
-const MOST_LISTED = 8;
+const MOVED = 'was written for another address';
+
+type Change = OdbChange & { key: string | undefined };
 
 export class Settings {
   readonly demands: Demands;
@@ -16,6 +21,9 @@ export class Settings {
   readonly #schema: Schema;
   /** Adopted values whose hotlink is still to come. */
   readonly #echoes = new Map<Demand, OdbScalar | undefined>();
+  readonly #writes = new Writes();
+  readonly #taken = new Taken((text) => this.equipment.midas.log.info(this.#named(text)));
+  #adopting = false;
 
   constructor(
     private readonly equipment: Equipment,
@@ -23,6 +31,40 @@ export class Settings {
   ) {
     const schema = (this.#schema = options.settings ?? {});
     this.demands = new Demands(sendersOf(options.apply ?? {}, schema, 'apply'), leavesOf(schema));
+    this.#read();
+  }
+
+  /** Settings are watched from now on. */
+  begin(): void {
+    this.#read();
+    this.#writes.begin(this.demands.all);
+  }
+
+  /** Twice a second. */
+  tick(): void {
+    this.#writes.age();
+    this.#taken.tell();
+  }
+
+  end(): void {
+    this.#taken.tell(true);
+    const unsent = this.demands.all
+      .filter(({ leaf, edited, pending }) => leaf.send && edited && pending)
+      .map(({ name, value }) => `${name} ${describe(value)}`);
+    // Without `adopt`, the next start sends them.
+    if (unsent.length === 0 || !this.options.adopt) return;
+    this.equipment.midas.log.error(
+      this.#named(`stopping before the device has had ${some(unsent)}`),
+    );
+  }
+
+  #named(text: string): string {
+    return `${this.equipment.name}: ${text}`;
+  }
+
+  #read(): Set<string> {
+    const { values, problems } = this.equipment.settings.refresh();
+    return this.demands.update((this.values = values), problems);
   }
 
   get #address(): readonly string[] {
@@ -37,9 +79,50 @@ export class Settings {
 
   /** Reads the ODB, and says what is new. */
   refresh(): { changed: boolean; moved: boolean } {
-    const { values, problems } = this.equipment.settings.refresh();
-    const changed = this.demands.update((this.values = values), problems);
-    return { changed: changed.size > 0, moved: this.#address.some((key) => changed.has(key)) };
+    const changed = this.#read();
+    const moved = this.#address.some((key) => changed.has(key));
+    if (moved) for (const demand of this.demands.all) if (demand.edited) demand.doubt = MOVED;
+    return { changed: changed.size > 0, moved };
+  }
+
+  /** Takes a hotlink, after a `refresh`. True if that leaves more to send. */
+  hear({ key = '', index, value }: Change, swept: boolean): boolean {
+    const values = [value].flat() as OdbScalar[];
+    // Hotlinks come in the order of the writes, so this one preceded a new address that is known.
+    const early = this.#address.some((name) =>
+      this.demands.of(name).some((demand) => this.#writes.isBehind(demand)),
+    );
+    let more = false;
+    for (const [i, demand] of this.demands.covered(key, index).entries()) {
+      const found = values[i];
+      const heard = found === undefined ? 'nothing' : this.#writes.hear(demand, found, swept);
+      if (!demand.leaf.send) continue;
+      if (heard === 'repeated') {
+        demand.edit();
+        if (early) demand.doubt = MOVED;
+        demand.resend();
+        more = true;
+      } else if (heard === 'changed' && !early && demand.edited && demand.doubt === MOVED) {
+        demand.edit();
+        more = true;
+      }
+    }
+    return more;
+  }
+
+  /** With `away`, even a value that Settings had is an edit, since `adopt` could undo it. */
+  onOwnWrite(update: object, index: number | undefined, away: boolean): void {
+    for (const { key } of leavesOf(this.#schema)) {
+      if (valueAt(update, key) === undefined) continue;
+      for (const demand of this.demands.covered(key, index)) {
+        this.#writes.expect(demand);
+        if (away && !this.#adopting) demand.edit();
+      }
+    }
+  }
+
+  onRepair(key: string): void {
+    for (const demand of this.demands.of(key)) this.#writes.expect(demand);
   }
 
   /** The problems that are not faults of sending or opening, and arrays that have outgrown theirs. */
@@ -60,10 +143,18 @@ export class Settings {
 
   /** Writes the device's values, except over edits that it has not had. Follows a `refresh`. */
   adopt(update: unknown): void {
-    const { settings, midas, name } = this.equipment;
-    checkUpdate(settings.path, this.#schema, update);
-    const binding = settings as Binding<Schema>;
-    const taken: string[] = [];
+    checkUpdate(this.equipment.settings.path, this.#schema, update);
+    this.#adopting = true;
+    try {
+      this.#take(update);
+    } finally {
+      this.#adopting = false;
+      this.#taken.tell();
+    }
+  }
+
+  #take(update: unknown): void {
+    const binding = this.equipment.settings as Binding<Schema>;
     for (const demand of this.demands.all) {
       const { leaf, index, value: before } = demand;
       const given = valueAt(update, leaf.key) as OdbScalar[] | undefined;
@@ -77,22 +168,15 @@ export class Settings {
         demand.update(value);
         demand.edited = false;
         this.#echoes.set(demand, demand.value);
-        taken.push(`${demand.name} ${describe(value)} (was ${describe(before)})`);
+        this.#taken.add(demand.name, value, before);
       }
       demand.holds(value);
     }
-    if (taken.length === 0) return;
-    const more = taken.length > MOST_LISTED ? ` and ${taken.length - MOST_LISTED} more` : '';
-    midas.log.info(
-      `${name}: taken from the device: ${taken.slice(0, MOST_LISTED).join(', ')}${more}`,
-    );
   }
 
   /** Whether a hotlink only reports what `adopt` wrote. */
-  isEcho({ key, index, value }: OdbChange & { key: string | undefined }): boolean {
-    const written = this.demands
-      .of(key ?? '')
-      .filter((demand) => index === undefined || (demand.index ?? 0) === index);
+  isEcho({ key, index, value }: Change): boolean {
+    const written = this.demands.covered(key ?? '', index);
     const adopted = written.filter((demand) => this.#echoes.has(demand));
     const values = [value].flat();
     const same = written.every((demand, i) =>

@@ -25,8 +25,11 @@ export interface Instrument<S = NoKeys, V = NoKeys, R = NoKeys, D = unknown> ext
   R
 > {
   readonly state: InstrumentState;
-  /** Gives `work` the device alone, after the pending settings. Rejects while it is away. */
-  use<T>(work: (device: D) => T | Promise<T>): Promise<T>;
+  /**
+   * Gives `work` the device alone, after the pending settings. Rejects while it is away. Also rejects
+   * while a setting has failed, except with `anyway`, or when a run or the program is winding down.
+   */
+  use<T>(work: (device: D) => T | Promise<T>, options?: { anyway?: boolean }): Promise<T>;
   /** Asks for a read at once, or right after the step in progress. */
   readNow(): void;
   /** Makes all of `apply`, one key or one element pending again. */
@@ -38,8 +41,9 @@ type ElementOf<K> = K extends Key<infer T> ? (T extends (infer Element)[] ? Elem
 // A union, because inside a conditional type the compiler would not see what `open` returns.
 type Apply<S, D, I> = {
   readonly [K in keyof S]?:
-    | ((device: D, value: ElementOf<S[K]>, index: number, instrument: I) => unknown)
-    | Apply<S[K], D, I>;
+    | (((device: D, value: ElementOf<S[K]>, index: number, instrument: I) => unknown) &
+        (S[K] extends Key<unknown> ? unknown : never))
+    | (Apply<S[K], D, I> & (S[K] extends Key<unknown> ? never : unknown));
 };
 
 type Eventually<T> = T | Promise<T>;
@@ -50,6 +54,7 @@ export interface InstrumentOptions<
   R,
   D,
   Read = Update<V> | undefined | void,
+  Adopted = Update<S>,
 > extends EquipmentOptions<S, V, R, Instrument<S, V, R, D>> {
   /** The settings that say where the device is. A change to one opens it again. */
   readonly address?: readonly KeyName<S>[];
@@ -63,7 +68,7 @@ export interface InstrumentOptions<
   /** `signal` aborts when the device is given up, whether or not it has opened by then. */
   open(settings: Values<S>, signal: AbortSignal, instrument: Equipment<S, V, R>): Eventually<D>;
   /** After each `open`: the device's own values, which go into Settings instead of being replaced. */
-  adopt?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Update<S>>;
+  adopt?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Adopted>;
   /** For each setting, the function that sends it: one element at a time, in this order. */
   readonly apply?: Apply<S, D, Instrument<S, V, R, D>>;
   /** Gives Variables. Called each period in every run state, and after each change to Settings. */

@@ -57,12 +57,11 @@ export function instrumentContract(c) {
     await midas.close();
   });
 
-  test('opens, sends everything in the order of apply, reads, and then sends only changes', async () => {
+  test('opens, sends everything in the order of apply, reads, and then sends only what is written', async () => {
     await start();
     await green();
     expect(supply.calls.slice(0, 6)).toEqual(['open a', ...ALL_OFF, 'read']);
-    set('Vset', [0, 10.8, 0]);
-    set('On', false);
+    set('Vset[1]', 10.8);
     await expect.poll(() => get('Variables/Volts[1]')).toBeCloseTo(10.8);
     await reads();
     expect(supply.sent()).toEqual([...ALL_OFF, 'Vset[1]=10.8']);
@@ -142,7 +141,9 @@ export function instrumentContract(c) {
     set('Vset[0]', 0);
     await green();
     await reads();
-    expect(supply.sent().slice(4)).toEqual(['Vset[1]=25']);
+    expect(new Set(supply.sent().slice(4))).toEqual(
+      new Set(['Vset[1]=25', 'Vset[2]=0', 'Vset[0]=0']),
+    );
 
     await frontend.stop();
     const midas = await c.experiment.connect();
@@ -265,6 +266,143 @@ export function instrumentContract(c) {
       ['Vset[0]=9', 'On=false'],
       [9, 2, 30],
     ]);
+  });
+
+  test('writing the value that Settings hold sends it again, unless the program wrote it', async () => {
+    Object.assign(supply, { volts: [1, 2, 3], on: true });
+    await start({ adopt: supply.adopt });
+    await green();
+    await reads();
+    handle.settings.write({ On: true, Vset: [1, 2, 3] });
+    await reads();
+    handle.settings.writeElement('Vset', 2, 3);
+    await reads(60);
+    expect(supply.sent()).toEqual([]);
+    Object.assign(supply, { volts: [9, 9, 9], on: false });
+    set('Vset[1]', 2);
+    set('On', true);
+    await expect.poll(supply.sent).toEqual(['Vset[1]=2', 'On=true']);
+    set('Vset', [1, 2, 3]);
+    await expect.poll(() => supply.volts).toEqual([1, 2, 3]);
+    await reads();
+    expect([supply.sent().length, supply.devices.length]).toEqual([5, 1]);
+  });
+
+  test('a change that only a comparison finds sends no other element', async () => {
+    await start();
+    await green();
+    const { listener } = frontend.midas.backend;
+    const { hotlink } = listener;
+    const lost = gate();
+    listener.hotlink = (...notice) => (/Vset/.test(notice[1]) ? lost.open() : hotlink(...notice));
+    set('Vset[1]', 5);
+    await lost;
+    listener.hotlink = hotlink;
+    listener.sweep(0);
+    await reads();
+    expect(supply.sent().slice(4)).toEqual(['Vset[1]=5']);
+  });
+
+  test.each([
+    ['an operator', () => set('On', false)],
+    ['the program', () => handle.settings.write({ On: false })],
+  ])('with adopt, an off from %s wins although Settings said off already', async (_, off) => {
+    await start({ adopt: supply.adopt });
+    await green();
+    supply.unplug();
+    await shows(/^red/);
+    off();
+    Object.assign(supply, { on: true, plugged: true });
+    await green();
+    expect([supply.on, get('Settings/On')]).toEqual([false, false]);
+  });
+
+  test('with adopt, an off that init writes wins', async () => {
+    supply.on = true;
+    await start({ adopt: supply.adopt, init: ({ settings }) => settings.write({ On: false }) });
+    await green();
+    expect(supply.sent()).toEqual(['On=false']);
+  });
+
+  test('with adopt, an edit does not follow to another address until it is written again', async () => {
+    await start({ adopt: supply.adopt });
+    await green();
+    supply.unplug();
+    await shows(/^red/);
+    set('Vset[0]', 25);
+    set('Host', 'b');
+    set('Vset[2]', 7);
+    Object.assign(supply, { volts: [1, 2, 3], plugged: true });
+    await shows(/^red: Not sent: Settings\/Vset\[0\] is 25, .* another address.* has 1\b/);
+    await reads();
+    expect(supply.volts).toEqual([1, 2, 7]);
+    set('Vset[0]', 25);
+    await green();
+    expect(supply.volts).toEqual([25, 2, 7]);
+  });
+
+  test('with adopt, what the device refused is not sent after a power cut', async () => {
+    await start({ adopt: supply.adopt });
+    await green();
+    supply.during = (call) => call === 'On=true' && Promise.reject(new Error('inhibited'));
+    set('On', true);
+    await shows('inhibited');
+    supply.unplug();
+    await shows('Device fault');
+    supply.powerUp().during = () => {};
+    await shows(/^red: Not sent: Settings\/On is true, .*refused/);
+    const told = messages().filter((text) => text.includes('was refused')).length;
+    supply.unplug();
+    supply.powerUp();
+    await reads();
+    handle.resend();
+    await reads();
+    expect(supply.on).toBe(false);
+    expect(messages().filter((text) => text.includes('was refused'))).toHaveLength(told);
+    await frontend.stop();
+    const midas = await c.experiment.connect();
+    expect(midas.log.recent(20).map(({ text }) => text)).toContainEqual(
+      expect.stringMatching(/PSU: stopping before the device has had On true/),
+    );
+    await midas.close();
+  });
+
+  test('an array that is cut short gets its last values back', async () => {
+    await start();
+    set('Vset', [1, 2, 3]);
+    await expect.poll(() => get('Variables/Volts')).toEqual([1, 2, 3]);
+    set('Vset', [4, 2]);
+    await expect.poll(() => get('Variables/Volts[0]')).toBe(4);
+    await reads();
+    expect([get('Settings/Vset'), supply.volts]).toEqual(Array(2).fill([4, 2, 3]));
+    expect(messages()).toContainEqual(expect.stringMatching(/Settings\/Vset .* last/));
+  });
+
+  test('use refuses while a setting has failed, except to wind down or when told to', async () => {
+    const poke = ({ use }) => use((device) => supply.step(device, 'poke'));
+    await start({ onStart: poke, onStop: poke, close: poke });
+    const { runs } = frontend.midas;
+    await green();
+    await runs.start();
+    supply.during = (call) => call === 'On=true' && Promise.reject(new Error('fuse'));
+    handle.settings.write({ On: true });
+    await expect(poke(handle)).rejects.toThrow(/PSU: .*Cannot set On: fuse/);
+    expect(await handle.use(() => 'done', { anyway: true })).toBe('done');
+    await runs.stop();
+    await expect(runs.start()).rejects.toThrow('Cannot set On: fuse');
+    expect(supply.count('poke')).toBe(2);
+    await frontend.stop();
+    expect(supply.count('poke')).toBe(3);
+  });
+
+  test('use waits for a setting that was written while another was being sent', async () => {
+    await start();
+    await green();
+    const held = await holdAt('Vset[0]=1', () => set('Vset[0]', 1));
+    handle.settings.write({ On: true });
+    const seen = handle.use(() => supply.on);
+    held.open();
+    expect(await seen).toBe(true);
   });
 
   test('resend keeps a setting pending, with reads between its steps', async () => {

@@ -87,10 +87,10 @@ describeReal('the instrument examples', () => {
     await fe.reads({ Volts: [12, 11, 0] });
     await fe.shows(/^red: .*Vset\[2\] is 26, above.*On\[2\]: the supply refused OUTP 1: -221/);
     const { steps } = supply.state;
-    expect(steps.length).toBeGreaterThan(2);
-    for (const [i, [channel, volts]] of steps.entries()) {
-      expect([channel, volts - (steps[i - 1]?.[1] ?? 0) < 5.01]).toEqual([1, true]);
-    }
+    expect(steps.filter(([channel]) => channel !== 1)).toEqual([[0, 12]]);
+    const ramp = steps.flatMap(([channel, volts]) => (channel === 1 ? volts : []));
+    expect(ramp.length).toBeGreaterThan(2);
+    for (const [i, volts] of ramp.entries()) expect(volts - (ramp[i - 1] ?? 0)).toBeLessThan(5.01);
 
     await supply.unplug();
     await fe.reads({ Volts: [NaN, NaN, NaN] });
@@ -98,6 +98,7 @@ describeReal('the instrument examples', () => {
     await supply.plug();
     await expect.poll(() => supply.state.volts).toEqual([0, 0, 3]);
     expect(fe.get('Settings')).toMatchObject({ Vset: [0, 0, 3], On: [false, false, true] });
+    await fe.shows(/^red: Not sent: Settings\/On\[2\] is true, which was refused/);
     await fe.stop();
   });
 
@@ -107,6 +108,7 @@ describeReal('the instrument examples', () => {
       (state, command, value) => {
         if (command === 'SET') state.setpoint = +value;
         if (command === 'START' || command === 'STOP') state.running = command === 'START';
+        if (command === 'FLOW?' && state.broken) return 'ERR';
         return { 'TEMP?': state.setpoint, 'FLOW?': state.running ? 3 : 0 }[command] ?? 'OK';
       },
     );
@@ -116,6 +118,12 @@ describeReal('the instrument examples', () => {
     // The port has to be let go of before it can be opened at another speed.
     fe.set('', { Baud: 19200, Setpoint: 18 });
     await fe.reads({ Celsius: 18 });
+    chiller.state.broken = true;
+    await fe.shows('yellow: No reading of Flow');
+    await fe.reads({ Celsius: 18, Flow: NaN });
+    chiller.state = { setpoint: 25, running: false };
+    chiller.say('Chiller v1');
+    await expect.poll(() => chiller.state).toEqual({ setpoint: 18, running: true });
     await chiller.unplug();
     await fe.shows(/^red/);
     await fe.reads({ Celsius: NaN, Flow: NaN });

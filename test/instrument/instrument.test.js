@@ -1,6 +1,6 @@
 // What does not depend on the backend. The rest is in the contract suite.
 import { PassThrough } from 'node:stream';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { defineInstrument, key } from 'midas-daq';
 import { memoryExperiment } from 'midas-daq/testing';
 import { fakeSupply } from '../support/supply.js';
@@ -28,6 +28,7 @@ test.each([
 test.each([
   ['an open that gives nothing', { open() {} }, 'open returned no device'],
   ['a read of the wrong length', { read: () => ({ Volts: [1] }) }, 'takes 3 elements, not 1'],
+  ['a read that is too long', { read: () => ({ Volts: [1, 2, 3, 4] }) }, '3 elements, not 4'],
   ['an adopt of an unknown key', { adopt: () => ({ Vste: 1 }) }, 'no key "Vste"'],
   ['an adopt that gives nothing', { adopt() {} }, 'takes an object'],
   [
@@ -133,4 +134,47 @@ test('with adopt, an edit that went down a dead line still wins', async () => {
   supply.powerUp().during = () => {};
   await shows(/^fe@/);
   expect(supply.volts).toEqual([0, 5, 0]);
+});
+
+test('a reading that is not a number is named, and costs neither the others nor the link', async () => {
+  const supply = fakeSupply();
+  let Volts = [1, NaN, Infinity];
+  const { shows, midas } = await start({ ...supply.options, read: () => ({ Volts }) });
+  await shows('No reading of Volts[1], Volts[2]');
+  expect(midas.odb.get('/Equipment/PSU')).toMatchObject({
+    Common: { 'Status color': 'yellowLight' },
+    Variables: { Volts },
+  });
+  Volts = [1, 2, 3];
+  await shows(/^fe@[^;]*$/);
+  expect(supply.devices).toHaveLength(1);
+});
+
+test('a device that keeps coming back with other values does not fill the log', async () => {
+  const supply = fakeSupply();
+  const { midas } = await start({ ...supply.options, adopt: supply.adopt });
+  for (let volts = 1; volts <= 6; volts++) {
+    supply.unplug();
+    supply.powerUp().volts[0] = volts;
+    await expect.poll(() => midas.odb.get('/Equipment/PSU/Variables/Volts[0]')).toBe(volts);
+  }
+  const taken = (log) => log.recent(100).flatMap(({ text }) => /taken from.*/.exec(text) ?? []);
+  expect(taken(midas.log)).toHaveLength(3);
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 60_000);
+  onTestFinished(() => clock.mockRestore());
+  await expect.poll(() => taken(midas.log)[3]).toBe('taken from the device: Vset[0] 6 (was 3)');
+});
+
+test('a run in progress is joined once a setting that failed has been sent', async () => {
+  const experiment = memoryExperiment();
+  await (await experiment.connect()).runs.start();
+  const supply = fakeSupply();
+  supply.during = (call) => call === 'On=false' && Promise.reject(new Error('fuse'));
+  const onStart = ({ use }) => use((device) => supply.step(device, 'start'));
+  await start({ ...supply.options, onStart }, experiment);
+  await expect.poll(() => supply.count('read')).toBeGreaterThan(5);
+  expect(supply.count('start')).toBe(0);
+  supply.during = () => {};
+  await expect.poll(() => supply.count('start')).toBe(1);
 });

@@ -63,6 +63,7 @@ const supply = {
   },
   variables: { Volts: key.float32(0, { length: 3 }) },
 };
+const nested = { name: 'N', variables: { T: key.float32(), In: { X: key.float32() } } };
 const open = () => LineClient.connect({ host: 'psu', port: 5025 });
 export const declare = () => [
   defineInstrument({
@@ -98,6 +99,24 @@ export const declare = () => [
   defineInstrument({ ...supply, open, read: () => ({ Volts: 1 }) }),
   // @ts-expect-error a Variable that the schema lacks, beside one that it has
   defineInstrument({ ...supply, open, read: async () => ({ Volts: [1], Amps: [1] }) }),
+  // @ts-expect-error the same in a directory
+  defineInstrument({ ...nested, open, read: async () => ({ In: { X: 1, Y: 1 } }) }),
+  defineInstrument({ ...nested, open, read: async () => ({ In: { X: 1 } }) }),
+  defineInstrument({ ...supply, open, read: () => ({ Volts: new Float32Array(3) }) }),
+  defineInstrument({ ...nested, open, read: (): { T?: number } => ({}) }),
+  defineInstrument({ ...nested, open, read: () => (example.Offset ? { T: 1 } : { In: { X: 1 } }) }),
+  // @ts-expect-error a reading that may be undefined
+  defineInstrument({ ...nested, open, read: async () => ({ T: [1].at(0) }) }),
+  // @ts-expect-error a setting that the schema lacks, beside one that it has
+  defineInstrument({ ...supply, open, adopt: async () => ({ On: true, Vste: [1] }) }),
+  // @ts-expect-error a function for a directory
+  defineInstrument({ ...supply, open, apply: { Out: () => 1 } }),
+  // @ts-expect-error a directory for a key
+  defineInstrument({ ...supply, open, apply: { On: {} } }),
+  // @ts-expect-error a limit for a string
+  key.string('', { min: 1 }),
+  // @ts-expect-error a limit for booleans
+  key.bool(false, { length: 2, max: 1 }),
 ];
 
 const experiment = memoryExperiment();

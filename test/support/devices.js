@@ -57,13 +57,14 @@ export const tcpDevice = (powerUp, answer) =>
     };
   });
 
-/** Has the `path` of a pseudo-terminal, on which lines end in CR. */
+/** Has the `path` of a pseudo-terminal, on which lines end in CR, and can `say` one. */
 export const serialDevice = (powerUp, answer) =>
   pluggable(powerUp, async (device) => {
     device.path ??= join(scratchFolder(), 'tty');
     const socat = spawn('socat', [`PTY,link=${device.path},raw,echo=0`, 'STDIO']);
     const ended = once(socat, 'close');
     socat.stdin.on('error', () => {});
+    device.say = (line) => socat.stdin.write(`${line}\r`);
     answerLines(socat.stdout, socat.stdin, '\r', (...words) => answer(device.state, ...words));
     await expect.poll(() => existsSync(device.path)).toBe(true);
     return () => (socat.kill(), ended);

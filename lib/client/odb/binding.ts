@@ -5,7 +5,7 @@ import { TIDS, decodeElements, describe, type OdbScalar } from '../../format/cod
 import { MidasError, messageOf } from '../../format/errors.js';
 import { requireFunction, requireInteger } from '../../format/text.js';
 import { convert } from './convert.js';
-import { leavesOf, typeChange, type Leaf } from './leaves.js';
+import { leavesOf, treeWith, typeChange, type Leaf } from './leaves.js';
 import { childPath, parsePath, type OdbPath } from './path.js';
 import { Key } from './schema.js';
 import type { ElementWrite, Schema, SchemaChange, Update, Values } from './schema.js';
@@ -24,8 +24,8 @@ export interface Binding<S> {
   /** Throws if a key is missing or its value cannot be read as its declared type. */
   read(): Values<S>;
   /**
-   * Reads whatever operators did: a missing key is created again, and an unreadable one is reported.
-   * Both give the value last read.
+   * Reads whatever operators did: a missing key or element is created again, and an unreadable key
+   * is reported. Both give the value last read.
    */
   refresh(): { values: Values<S>; problems: SchemaProblem[] };
   /** Writes the given keys, all or none. */
@@ -101,7 +101,7 @@ function readKey(
   if (!Array.isArray(initial)) return values[0] as OdbScalar;
   if (values.length >= initial.length) return values;
   findings.missing.push(field);
-  return values.concat(initial.slice(values.length));
+  return values.concat((field.last as OdbScalar[]).slice(values.length, initial.length));
 }
 
 function inspect(field: Field, node: OdbNode | undefined, findings: Findings): unknown {
@@ -178,7 +178,10 @@ function adapt(field: Field, node: OdbNode | undefined, value: unknown): unknown
 export interface BindingOptions {
   /** The program owns these keys, so one of another type is replaced. */
   readonly owned?: boolean;
-  readonly onWrite?: (update: Tree) => void;
+  /** `index` is set when one element was written. */
+  readonly onWrite?: (update: Tree, index?: number) => void;
+  /** A key that was missing or too short has been written. */
+  readonly onRepair?: (key: string) => void;
 }
 
 export class SchemaBinding<S extends Schema> implements Binding<S> {
@@ -224,9 +227,10 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
         ? {}
         : adapt(field, findNode(this.odb.backend, field.path, Read.followLast), field.last);
       this.odb.writer.write(parsePath(field.path), value, field);
+      if (field.key) this.options.onRepair?.(this.#keyOf(field));
     }
     const problems = found.problems.map(({ field, error }) => ({
-      key: field.path.slice(this.path.length).replace(/^\//, ''),
+      key: this.#keyOf(field),
       message: messageOf(error),
     }));
     return { values: found.values, problems };
@@ -265,7 +269,7 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
       node = find();
     }
     this.odb.writer.write(parsePath(`${field.path}[${index}]`), adapt(field, node, value), field);
-    this.options.onWrite?.({ [name]: value });
+    this.options.onWrite?.(treeWith(name, value) as Tree, index);
   }
 
   watch(
@@ -280,6 +284,10 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
         : undefined;
     };
     return this.odb.watches.add(this.path, onChange, options?.signal);
+  }
+
+  #keyOf({ path }: Field): string {
+    return path.slice(this.path.length).replace(/^\//, '');
   }
 
   #node(): OdbNode | undefined {

@@ -81,10 +81,15 @@ export interface KeyOptions {
   readonly max?: number | bigint;
 }
 
+type OptionsFor<T> = Omit<
+  KeyOptions,
+  [T] extends [number | bigint] ? 'length' : 'length' | 'min' | 'max'
+>;
+
 export interface KeyMaker<T> {
-  (initial: T, options: KeyOptions & { length: number }): Key<T[]>;
-  (initial?: T, options?: Omit<KeyOptions, 'length'>): Key<T>;
-  (initial: readonly T[], options?: Omit<KeyOptions, 'length'>): Key<T[]>;
+  (initial: T, options: OptionsFor<T> & { length: number }): Key<T[]>;
+  (initial?: T, options?: OptionsFor<T>): Key<T>;
+  (initial: readonly T[], options?: OptionsFor<T>): Key<T[]>;
 }
 
 function requireLimits(type: OdbType, { min, max }: KeyOptions, what: string): void {
