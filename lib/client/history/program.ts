@@ -47,7 +47,10 @@ export class ProgramSource implements HistorySource {
   }
 
   read(variables: readonly Variable[], { from, to }: Span, add: AddPoint): Promise<void> {
-    const names = variables.flatMap(({ event, tag, index }) => [event, tag, index]);
+    // SQL has a column for each element, which midas-2022-05 finds only by its whole name.
+    const names = variables.flatMap(({ event, tag, index }) =>
+      this.type !== 'FILE' && index > 0 ? [event, `${tag}[${index}]`, 0] : [event, tag, index],
+    );
     return this.#run(['read', Math.floor(from), Math.floor(to) + 1, ...names], async (answer) => {
       const queue = new ByteQueue(answer);
       while (await queue.need(POINT)) {
