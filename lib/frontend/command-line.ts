@@ -6,6 +6,7 @@ import { messageOf } from '../format/errors.js';
 import { requireName } from '../format/text.js';
 import { connect, type Midas } from '../client/connect.js';
 import type { FrontendDefinition } from './definition.js';
+import { endOnStall } from './ending.js';
 import { launch, type RunningFrontend } from './frontend.js';
 
 // mhttpd reads no more of a Start command.
@@ -20,6 +21,7 @@ const FATAL_SIGNALS = [
   'SIGXCPU',
   'SIGPWR',
 ] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', ...FATAL_SIGNALS] as const;
 const DAEMON = 'MIDAS_DAQ_DAEMON';
 
 const usage = () => `Usage: ${basename(process.argv[1] ?? 'frontend')} [options]
@@ -132,9 +134,7 @@ async function serve(
     asked = true;
     frontend.stopFor({ text: `signal ${signal}`, fault }).catch(() => (process.exitCode = 1));
   };
-  for (const signal of ['SIGINT', 'SIGTERM', ...FATAL_SIGNALS] as const) {
-    process.on(signal, onSignal);
-  }
+  for (const signal of SIGNALS) process.on(signal, onSignal);
 
   const { host, experiment, index, verbose } = flags;
   const open = (name: string) =>
@@ -143,6 +143,7 @@ async function serve(
     // A frontend can be stopped while its init is still running.
     const onConnected = (connected: RunningFrontend) => {
       frontend = connected;
+      endOnStall(connected.midas, SIGNALS);
       void connected.closed.then(({ error, reason }) =>
         error ? failed(error) : (asked || reason === 'shutdown') && ended(),
       );

@@ -1,5 +1,8 @@
 // Why a frontend ends, and how long it may take over it.
+import { constants } from 'node:os';
 import { finishesWithin } from '../backend/patience.js';
+import type { Midas } from '../client/connect.js';
+import { ignoringDisconnection } from '../client/lifetime.js';
 import { messageOf } from '../format/errors.js';
 import { Sleeper } from './schedule.js';
 
@@ -41,6 +44,21 @@ export function onProcessExit(listener: (ending: Ending, crashed: boolean) => vo
   // Before the client's own listener, which disconnects.
   process.on('uncaughtExceptionMonitor', onCrash).prependListener('exit', onExit);
   return () => void process.off('uncaughtExceptionMonitor', onCrash).off('exit', onExit);
+}
+
+/** Our listeners must not make a stuck frontend unkillable. A program's own are its affair. */
+export function endOnStall({ backend }: Midas, signals: readonly NodeJS.Signals[]): void {
+  const update = () =>
+    ignoringDisconnection(() => {
+      for (const signal of signals) {
+        backend.endOnStall(constants.signals[signal], process.listenerCount(signal) === 1);
+      }
+    });
+  const onChange = (event: string | symbol) => {
+    if (signals.some((signal) => signal === event)) queueMicrotask(update);
+  };
+  process.on('newListener', onChange).on('removeListener', onChange);
+  update();
 }
 
 /** cm_shutdown kills a client that is still there after its watchdog timeout. */

@@ -31,7 +31,7 @@ describeReal('a client that is signalled', () => {
     expect(await interrupt(experiment, { seed: 1, ...options })).toMatchObject(CLEAN);
   });
 
-  test('by Ctrl-Z keeps nobody out of the ODB, and goes on afterwards', async () => {
+  test('to suspend it keeps nobody out of the ODB, and goes on afterwards', async () => {
     const s = await stage(false);
     // A stop signal is ignored in a process group without a parent in its session.
     const parent = s.experiment.spawn('python3', [
@@ -44,9 +44,9 @@ describeReal('a client that is signalled', () => {
     await untilOutput(parent, /pid \d+\n/);
     const pid = Number(/pid (\d+)/.exec(parent.output)[1]);
     try {
-      for (let i = 0, n = 0; i < 10; i++) {
+      for (let i = 0, n = 0; i < 15; i++) {
         await expect.poll(() => s.midas.odb.get('/Z/n')).toBeGreaterThan(n);
-        process.kill(pid, 'SIGTSTP');
+        process.kill(pid, ['SIGTSTP', 'SIGTTIN', 'SIGTTOU'][i % 3]);
         await expect.poll(() => readFileSync(`/proc/${pid}/stat`, 'utf8')).toMatch(/\) T /);
         n = s.midas.odb.get('/Z/n');
         process.kill(pid, 'SIGCONT');
@@ -88,6 +88,33 @@ describeReal('a client that is signalled', () => {
     child.kill('SIGHUP');
     await untilOutput(child, /RuntimeError\nready\nhandled/);
     expect(child.running).toBe(true);
+  });
+});
+
+describeReal('a frontend whose JavaScript is stuck', () => {
+  const stuck = async (before = '') => {
+    const s = await stage(false);
+    const child = s.run(`${before}
+      const readout = () => { console.log('stuck'); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0); };
+      await runFrontend({ name: 'fe', equipment: [defineEquipment({ name: 'E', period: 10, readout })] });`);
+    await untilOutput(child, 'stuck');
+    return { ...s, child };
+  };
+
+  test.each(['SIGTERM', 'SIGHUP'])('ends by %s and says why', async (signal) => {
+    const { child, log, midas } = await stuck();
+    child.kill(signal);
+    await expectExit(child, signal);
+    expect(log()).toMatch(/fe ends by signal \d+ .* while its JavaScript is blocked/);
+    expect(midas.odb.get('/Equipment/E/Common/Status')).toMatch(/not responding/i);
+  });
+
+  test('is not ended by a signal that the program listens for', async () => {
+    const { child, log } = await stuck(`process.on('SIGHUP', () => {});`);
+    child.kill('SIGHUP');
+    await expect.poll(log, { timeout: 30_000 }).toMatch(/fe is not responding/);
+    child.kill('SIGQUIT');
+    await expectExit(child, 'SIGQUIT');
   });
 });
 
