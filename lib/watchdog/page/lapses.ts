@@ -46,7 +46,7 @@ function watchSummary(lapses: readonly Lapse[], now: number): string {
   );
   const count = known.reduce((sum, { times = 1 }) => sum + times, 0);
   const most = known.some(({ times }) => times) ? 'up to ' : '';
-  return `Not watched ${count === 1 ? 'once' : `${count} times`} ${period}: ${most}${lengthText(total)} in all.`;
+  return `${counted(count, 'lapse')} ${period}: not watched for ${most}${lengthText(total)}.`;
 }
 
 function lapseItem({ why, from, to, times }: Lapse): HTMLElement {

@@ -21,8 +21,9 @@ interface TripView {
 const CHANNEL_COUNT = 64;
 const ALL_CHANNELS = Array.from({ length: CHANNEL_COUNT }, (_, channel) => channel);
 
+/** `CH9 PIN18; CH3 PIN12`, or for a long list `CH9; 3`. */
 const channelsIn = (list: unknown): number[] =>
-  [...textOf(list).matchAll(/\bCH(\d+)/g)].map((match) => Number(match[1]));
+  [...textOf(list).matchAll(/(?:CH|; )(\d+)/g)].map((match) => Number(match[1]));
 
 /** An array of one element arrives as a plain value. */
 const lineOf = (key: unknown, channel: number): string => textOf([key].flat()[channel]).trim();

@@ -146,6 +146,8 @@ describeInBrowser('the journal on the page', () => {
     const places = await dots(v.page);
     expect([new Set(places).size, places]).toEqual([64, places.toSorted((a, b) => a - b)]);
     expect(await v.page.locator('#evil').count()).toBe(0);
+    await v.headline('TRIP: 64 tripped');
+    expect(await v.page.locator('#wd .acknowledged').count()).toBe(0);
     await v.shot('cascade');
     const [, ...rows] = await savedCsv(v);
     Object.values(cells).forEach((cell, i) => expect(rows[i]).toContain(`,${i},${cell},${i + 9},`));
@@ -174,7 +176,7 @@ describeInBrowser('the journal on the page', () => {
     ]);
     await v.page.click('[data-episode="1"]');
     await v.shows('episode figcaption', 'The device gives no times');
-    await v.shows('coverage', 'Not watched once in the last 24 h: 1 d in all');
+    await v.shows('coverage', '1 lapse in the last 24 h: not watched for 1 d');
     await v.shot('stored');
     const [heading, , row] = await savedCsv(v);
     expect(

@@ -44,7 +44,7 @@ describeInBrowser('lapses', () => {
     await through('NOT RESPONDING', 'frontend frozen', signal('SIGSTOP'), signal('SIGCONT'));
     await through('STOPPED', 'frontend stopped', () => (v.fe.kill('SIGTERM'), v.fe.exited), start);
     await through('STOPPED', 'frontend died', signal('SIGKILL'), start);
-    await v.shows('coverage', /^Not watched \d+ times since .* s in all/);
+    await v.shows('coverage', /^\d+ lapses since .*: not watched for .*\d s/);
     await v.shot('lapses');
   }, 120_000);
 
