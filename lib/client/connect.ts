@@ -111,7 +111,8 @@ export class Midas {
 
   set watchdogTimeout(ms: number) {
     this.#lifetime.require();
-    if (ms !== 0) requireInteger(ms, 'The watchdog timeout', LEAST_WATCHDOG_MS, 2 ** 31 - 1);
+    if (ms !== 0)
+      requireInteger(ms, 'The watchdog timeout, unless 0,', LEAST_WATCHDOG_MS, 2 ** 31 - 1);
     this.backend.setWatchdogTimeout(ms);
   }
 

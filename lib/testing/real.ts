@@ -6,7 +6,7 @@ import { findMidasRoot } from '../backend/installation.js';
 import { connect, type Midas } from '../client/connect.js';
 import { experimentOver, type TestExperiment } from './experiment.js';
 import { makeFolder, removeFolder } from './folders.js';
-import { callMhttpd } from './mhttpd.js';
+import { callMhttpd } from '../client/mhttpd.js';
 import { startProgram, type Program } from './program.js';
 import { waitFor } from './wait.js';
 

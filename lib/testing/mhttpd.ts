@@ -1,1 +1,0 @@
-export { callMhttpd } from '../client/mhttpd.js';
