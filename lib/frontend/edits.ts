@@ -1,31 +1,11 @@
-// Edits of Settings: hearing of them, and those that `onSettings` has failed on.
+// The edits of Settings that `onSettings` has failed on.
 import { messageOf } from '../format/errors.js';
-import type { Midas } from '../client/connect.js';
 import type { OdbChange } from '../client/odb/watches.js';
 
 const overlap = (a: OdbChange, b: OdbChange) =>
   a.path === b.path
     ? a.index === undefined || b.index === undefined || a.index === b.index
     : a.path.startsWith(`${b.path}/`) || b.path.startsWith(`${a.path}/`);
-
-/** A watch that also says whether a change was found by comparing, after hotlinks were lost. */
-export function watchEdits(
-  { odb, backend: { listener } }: Midas,
-  path: string,
-  onChange: (change: OdbChange, swept: boolean) => void,
-): () => void {
-  let swept = false;
-  const sweep = listener.sweep?.bind(listener);
-  listener.sweep = (id) => {
-    swept = true;
-    try {
-      sweep?.(id);
-    } finally {
-      swept = false;
-    }
-  };
-  return odb.watch(path, (change) => onChange(change, swept));
-}
 
 /** Each stands until its key is handled. */
 export class FailedEdits {

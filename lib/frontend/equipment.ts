@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import type { Midas } from '../client/connect.js';
 import type { Banks } from '../format/encode.js';
 import type { OdbChange } from '../client/odb/watches.js';
-import { isDisconnection } from '../client/lifetime.js';
+import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
 import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
@@ -11,7 +11,7 @@ import type { RunState } from '../client/runs.js';
 import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, RunHook, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
-import { FailedEdits, watchEdits } from './edits.js';
+import { FailedEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
 import { Reader, type ReadResult } from './reader.js';
@@ -153,7 +153,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#stage = 'ready';
     if (options.onSettings || this.#driver) {
       this.#releases.push(
-        watchEdits(midas, this.settings.path, (change, swept) => this.#onSettings(change, swept)),
+        midas.odb.watch(this.settings.path, (change) => this.#onSettings(change)),
       );
     }
     for (const [command, handler] of Object.entries(options.rpc ?? {})) {
@@ -199,9 +199,9 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   /** Stops reading, and waits for the readout in progress so that its events stay in their run. */
-  async hold(): Promise<void> {
+  async hold(flushing = false): Promise<void> {
     this.setState(undefined);
-    await this.#reader.settle();
+    await this.#reader.settle(flushing);
   }
 
   /** Calls a transition's hook, and reads once if `Read on` asks for it. */
@@ -212,9 +212,9 @@ export class RunningEquipment implements DriverHost, Scheduled {
     joining = false,
   ): Promise<void> {
     const call = () => this.options[hook]?.(this.#handle, run);
-    const readOnce = () =>
-      readOn && this.#readsOn(readOn) && this.options.readout && this.#reader.once(false);
     const ending = readOn === 'stop' || readOn === 'pause';
+    const readOnce = () =>
+      readOn && this.#readsOn(readOn) && this.options.readout && this.#reader.once(false, ending);
     this.#inHook = true;
     try {
       if (ending) await readOnce();
@@ -278,9 +278,10 @@ export class RunningEquipment implements DriverHost, Scheduled {
     );
   }
 
-  #onSettings(written: OdbChange, swept: boolean): void {
+  #onSettings(written: OdbChange): void {
     const { options } = this;
     const change = typeChange(this.#declared, this.settings.path, written);
+    const swept = this.midas.odb.watches.sweeping;
     if (this.#driver?.onSettings(change, swept) === false || !options.onSettings) return;
     const handler = () => options.onSettings?.(this.#handle, change as SchemaChange<object>);
     void this.guard('onSettings', () => this.#edits.handle(change, handler));
@@ -324,7 +325,9 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   #succeed(activity: string): void {
-    if (this.status.faults.succeed(activity)) this.showStatus();
+    ignoringDisconnection(() => {
+      if (this.status.faults.succeed(activity)) this.showStatus();
+    });
   }
 
   #report(activity: string, error: unknown): void {

@@ -71,28 +71,35 @@ export class Reader {
     this.source.fail('Readout', new Error(`overdue: ${why} for over ${limit / 1000} s`));
   }
 
-  /** Waits for the readout in progress, so that its events stay in their run. */
-  async settle(ms = PATIENCE_MS): Promise<void> {
-    if (!this.#reading || this.overtaken || (await finishesWithin(this.#reading, ms))) return;
+  /**
+   * Waits for the readout in progress, so that its events stay in their run. A transition that is
+   * `flushing` has to wait for room in the buffer anyway, so that time is not held against it.
+   */
+  async settle(flushing: boolean): Promise<void> {
+    do {
+      if (!this.#reading || this.overtaken) return;
+      if (await finishesWithin(this.#reading, PATIENCE_MS)) return;
+    } while (flushing && this.#stage === 'send');
     this.overtaken = true;
-    const text = `still busy after ${ms / 1000} s; its events will be refused`;
+    const text = `still busy after ${PATIENCE_MS / 1000} s; its events will be refused`;
     this.source.fail(LATE, new Error(text));
     void this.#reading?.then(() => this.source.succeed(LATE));
   }
 
   /** One readout in a transition. */
-  async once(ask: boolean): Promise<ReadResult> {
+  async once(ask: boolean, flushing: boolean): Promise<ReadResult> {
     if (this.#reading) return 'failed';
     const result = this.read(ask);
-    await this.settle();
+    await this.settle(flushing);
     return this.overtaken ? 'failed' : result;
   }
 
   /** Reads until `poll` is false. Rejects if that does not come in time. */
   async drain(): Promise<void> {
+    if (this.#reading) throw new Error('a readout is still busy; the rest is left unread');
     const slice = new TimeSlice();
     const deadline = performance.now() + DRAIN_MS;
-    while ((await this.once(true)) === 'read') {
+    while ((await this.once(true, true)) === 'read') {
       if (performance.now() > deadline) {
         throw new Error(`poll is still true after ${DRAIN_MS / 1000} s; the rest is left unread`);
       }

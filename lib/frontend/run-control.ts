@@ -130,7 +130,7 @@ export class RunControl {
   }
 
   async stop(run: number): Promise<void> {
-    await this.#hold();
+    await this.#hold({ flushing: true });
     this.#told = 'stopped';
     await this.#tellAll('onStop', 'stop', run);
     for (const equipment of this.equipment) {
@@ -142,7 +142,7 @@ export class RunControl {
   }
 
   async pause(run: number): Promise<void> {
-    await this.#hold();
+    await this.#hold({ flushing: true });
     for (const equipment of this.equipment.toReversed()) {
       await equipment.transition('onPause', 'pause', run);
     }
@@ -182,11 +182,11 @@ export class RunControl {
     }
   }
 
-  async #hold(): Promise<void> {
+  async #hold({ flushing = false } = {}): Promise<void> {
     this.#held = true;
     // An edit made just before the transition, such as of the Event limit, may still be on its way.
     for (const equipment of this.equipment) equipment.refreshCommon();
-    await Promise.all(this.equipment.map((equipment) => equipment.hold()));
+    await Promise.all(this.equipment.map((equipment) => equipment.hold(flushing)));
   }
 
   async #flush(): Promise<void> {

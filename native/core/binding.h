@@ -26,7 +26,8 @@ Napi::Value callConnected(Args args) {
   try {
     session.require(args.Env());
     return function(args);
-  } catch (const Failure& failure) {
+  } catch (Failure& failure) {
+    if (failure.status == RPC_NET_ERROR && failure.detail.empty()) failure.detail = session.loss();
     throw toError(args.Env(), failure);
   }
 }

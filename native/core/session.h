@@ -65,9 +65,12 @@ struct Session {
     if (owner != env || state != State::Open) {
       throw Failure{RPC_NO_CONNECTION, "the connection is closed"};
     }
-    if (const char* reason = lost) {
-      throw Failure{RPC_NET_ERROR, std::string("the connection to MIDAS was lost: ") + reason};
-    }
+    if (lost) throw Failure{RPC_NET_ERROR, loss()};
+  }
+
+  std::string loss() const {
+    const char* reason = lost;
+    return reason ? std::string("the connection to MIDAS was lost: ") + reason : "";
   }
 };
 

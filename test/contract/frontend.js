@@ -287,6 +287,29 @@ export function frontendContract(c) {
     expect([seen, waiting]).toEqual([3, 0]);
   });
 
+  test('a stop that waits long for a full buffer loses no event, and still drains', async () => {
+    const big = { DATA: new Uint8Array(1_000_000) };
+    let [waiting, read] = [Infinity, 0];
+    const readout = () => (waiting--, (read += 2), [big, big]);
+    await start([
+      { name: 'Full', drain: true, poll: () => waiting > 0, readout, onStop: () => (waiting = 1) },
+    ]);
+    const events = frontend.midas.events.buffer().receive();
+    const status = () => odb.get('/Equipment/Full/Common/Status');
+    await runs.start();
+    await expect.poll(status).toMatch(/the event buffer has been full/);
+    const stop = runs.stop();
+    // Longer than a transition waits for a readout that hangs.
+    await setTimeout(6000);
+    let received = 0;
+    void (async () => {
+      while (!(await events.next()).done) received++;
+    })();
+    await stop;
+    await expect.poll(() => received).toBe(read);
+    expect([waiting, errors('Full: Waiting')]).toEqual([0, []]);
+  });
+
   test('drain has a bound, and says that it was reached', async () => {
     await start([{ name: 'A', drain: true, poll: () => true, readout: () => setTimeout(5) }]);
     await runs.start();

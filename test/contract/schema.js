@@ -110,6 +110,8 @@ export function schemaContract(c) {
     expect(() => bound.writeElement('Single', 0, 256)).toThrow(RangeError);
     expect(c.odb.get('/T/Levels')).toEqual(['7', '2', '9']);
     c.odb.delete('/T/Levels');
+    expect(() => bound.writeElement('Levels', 1, 'many')).toThrow(TypeError);
+    expect(c.odb.exists('/T/Levels')).toBe(false);
     bound.writeElement('Levels', 1, 5);
     expect(bound.read().Levels).toEqual([1, 5, 3]);
   });

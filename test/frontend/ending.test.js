@@ -175,3 +175,19 @@ describeReal('a frontend that is told to stop during the stop of a run', () => {
     await expect.poll(() => s.midas.runs.state).toBe('stopped');
   });
 });
+
+describeReal('a frontend whose buffer stays full', () => {
+  test('still stops in order', async () => {
+    const s = await stage();
+    s.midas.events.buffer().receive();
+    const child = await s.start(
+      `{ name: 'E', period: 1, readout: () => ({ DATA: new Uint8Array(1e6) }) }`,
+    );
+    await expect.poll(s.status).toMatch(/the event buffer has been full/);
+    child.kill('SIGTERM');
+    await child.exited;
+    expect(child.output).not.toMatch(/connection is closed/);
+    expect(s.status()).toBe('Frontend stopped: signal SIGTERM');
+    expect(s.log()).toMatch(/events were not sent/);
+  });
+});

@@ -265,6 +265,8 @@ export class SchemaBinding<S extends Schema> implements Binding<S> {
     let node = find();
     requireInteger(index, `${field.path}: the index`, 0, Math.max(length, node?.length ?? 0) - 1);
     if (!node || node.length < length) {
+      // A value that will be refused must not have changed anything.
+      convert(value, field.type ?? 0, field.path);
       this.refresh();
       node = find();
     }

@@ -84,13 +84,14 @@ function belowRoot(path: string): string {
 export class Odb {
   readonly #backend: Backend;
   readonly #writer: Writer;
-  readonly #watches: Watches;
+  /** @internal */
+  readonly watches: Watches;
 
   /** @internal */
   constructor(backend: Backend, lifetime: Lifetime) {
     this.#backend = backend;
     this.#writer = new Writer(backend);
-    this.#watches = new Watches(backend, lifetime);
+    this.watches = new Watches(backend, lifetime);
   }
 
   /** A value, an element, a range, or a directory as a plain object. */
@@ -246,12 +247,12 @@ export class Odb {
     listener: (change: OdbChange) => unknown,
     options?: WatchOptions,
   ): () => void {
-    return this.#watches.add(path, listener, options?.signal);
+    return this.watches.add(path, listener, options?.signal);
   }
 
   /** `watch` as an async iterator, which ends on abort or close and throws if MIDAS is lost. */
   changes(path: string, options?: WatchOptions): AsyncIterableIterator<OdbChange> {
-    return this.#watches.stream(path, options?.signal);
+    return this.watches.stream(path, options?.signal);
   }
 
   /** Creates what the schema declares and the ODB lacks, and gives typed access to it. */
@@ -261,7 +262,7 @@ export class Odb {
 
   /** @internal */
   bindWith<S extends Schema>(path: string, schema: S, options: BindingOptions): Binding<S> {
-    const parts = { backend: this.#backend, writer: this.#writer, watches: this.#watches };
+    const parts = { backend: this.#backend, writer: this.#writer, watches: this.watches };
     return new SchemaBinding(parts, keyPath(path), schema, options);
   }
 

@@ -61,6 +61,8 @@ export class Watches {
   readonly #byId = new Map<number, Watch>();
   readonly #byPath = new Map<string, Watch>();
   #lastId = 0;
+  /** The change that listeners are being told of was found by comparing, not by a hotlink. */
+  sweeping = false;
 
   constructor(
     private readonly backend: Backend,
@@ -168,6 +170,7 @@ export class Watches {
     if (!node) return;
     const before = watch.told;
     watch.told = leaves(node, node.name);
+    this.sweeping = true;
     for (const [path, value] of watch.told) {
       if (isDeepStrictEqual(value, before.get(path))) continue;
       this.#tell(watch, {
@@ -176,6 +179,7 @@ export class Watches {
         value: Array.isArray(value) ? [...value] : value,
       });
     }
+    this.sweeping = false;
   }
 
   #tell({ listeners }: Watch, change: OdbChange): void {
