@@ -121,11 +121,13 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
     // Common/Status is written after Readback.
     await w.armed();
     await expect.poll(() => w.read('Common/Status')).toBe('ARMED, no trip');
-    const before = w.odb.get(EQ);
+    // The running copy goes on writing its journal.
+    const keys = () => ({ ...w.odb.get(EQ), Journal: undefined });
+    const before = keys();
     const second = w.start();
     await expectExit(second, 1);
     expect(second.output).toMatch(/already running/);
-    expect([w.odb.get(EQ), w.simulator.commands.length]).toEqual([before, 3]);
+    expect([keys(), w.simulator.commands.length]).toEqual([before, 3]);
   });
 
   test('after kill -9 the next start works, and the trips are still there', async () => {
