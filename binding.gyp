@@ -20,18 +20,6 @@
           "ldflags": ["-fsanitize=address,undefined"]
         }]
       ]
-    },
-    {
-      "target_name": "history",
-      "type": "none",
-      "actions": [
-        {
-          "action_name": "build_history",
-          "inputs": ["native/history/main.cc", "scripts/build-history.js"],
-          "outputs": ["<(PRODUCT_DIR)/midas_history.log"],
-          "action": ["node", "scripts/build-history.js", "<(PRODUCT_DIR)"]
-        }
-      ]
     }
   ]
 }

@@ -3,14 +3,16 @@
 //   --cmake     use cmake-js instead of node-gyp
 //   --sanitize  add AddressSanitizer and UBSan
 import { spawnSync } from 'node:child_process';
-import { existsSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findMidas, warnings } from './find-midas.js';
+import { isOnlyNpx } from './npx.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const require = createRequire(import.meta.url);
+const [work, output] = [join(root, 'build-work'), join(root, 'build/Release')];
 const has = (flag) => process.argv.includes(flag);
 
 function node(what, ...args) {
@@ -18,45 +20,50 @@ function node(what, ...args) {
   if (status !== 0) throw new Error(`${what} failed; its output is above`);
 }
 
-function compile() {
-  if (has('--cmake')) {
-    return node('cmake-js', require.resolve('cmake-js/bin/cmake-js'), 'build', '--parallel', '2');
-  }
+/** In a folder of its own, since node-gyp empties build/, where a Start command may point. */
+function withNodeGyp() {
+  rmSync(work, { recursive: true, force: true });
+  mkdirSync(work);
+  for (const name of ['binding.gyp', 'native', 'scripts'])
+    symlinkSync(`../${name}`, join(work, name));
   // Node's own headers, where it came with them, spare a download on closed DAQ networks.
   const prefix = dirname(dirname(process.execPath));
   const headers = existsSync(join(prefix, 'include/node/node_api.h'));
   node(
     'node-gyp',
     require.resolve('node-gyp/bin/node-gyp.js'),
-    ...['rebuild', '--jobs=max', '--loglevel=error', `--sanitize=${has('--sanitize')}`],
+    ...['rebuild', `--directory=${work}`, '--jobs=max', '--loglevel=error'],
+    `--sanitize=${has('--sanitize')}`,
     ...(headers ? [`--nodedir=${prefix}`] : []),
   );
-}
-
-/** Both tools need build/ to themselves, and a Start command may point at build/fearduino_wd. */
-function keepingCmakeBuild(action) {
-  const [folder, aside] = [join(root, 'build'), join(root, 'build-kept')];
-  if (!existsSync(aside) && existsSync(join(folder, 'fearduino_wd'))) renameSync(folder, aside);
-  rmSync(folder, { recursive: true, force: true });
-  if (!existsSync(aside)) return action();
-  try {
-    action();
-    rmSync(join(aside, 'Release'), { recursive: true, force: true });
-    renameSync(join(folder, 'Release'), join(aside, 'Release'));
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-    renameSync(aside, folder);
+  const made = join(work, 'build/Release');
+  node('Building the history reader', 'scripts/build-history.js', made);
+  mkdirSync(output, { recursive: true });
+  rmSync(join(output, 'midas_history'), { force: true });
+  for (const file of readdirSync(made).filter((name) => name.startsWith('midas'))) {
+    renameSync(join(made, file), join(output, file));
   }
 }
 
+function withCmakeJs() {
+  const cmakeJs = require.resolve('cmake-js/bin/cmake-js');
+  node('cmake-js', cmakeJs, 'rebuild', '--out', work, '--parallel', '2');
+}
+
 function build() {
+  if (isOnlyNpx() && existsSync(join(output, 'midas.node'))) return 0;
   const midas = findMidas();
   if (!midas) {
     console.log('midas-daq: MIDAS was not found, so only the in-memory backend is available.');
     console.log('midas-daq: to add it, set MIDASSYS and run `npx midas-daq build`.');
     return has('--optional') ? 0 : 1;
   }
-  keepingCmakeBuild(compile);
+  try {
+    if (has('--cmake')) withCmakeJs();
+    else withNodeGyp();
+  } finally {
+    rmSync(work, { recursive: true, force: true });
+  }
   // A sanitized addon loads only with its runtime preloaded, which the test script does.
   if (!has('--sanitize')) node('Loading the addon', '-e', 'require("./build/Release/midas.node")');
   console.log(`midas-daq: built the addon against ${midas.root}`);

@@ -1,4 +1,4 @@
-// Builds the program that reads history, for both build systems: node scripts/build-history.js <folder>
+// Builds the program that reads history, for every build: node scripts/build-history.js <folder>
 // It needs the site's SQL libraries, which the addon does not, so a failure here is only a warning.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';

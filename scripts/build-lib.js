@@ -1,10 +1,12 @@
 // Compiles lib/ into dist/.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, readdirSync, rmSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { isOnlyNpx } from './npx.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+if (isOnlyNpx() && existsSync('dist/index.js')) process.exit();
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
 rmSync('dist', { recursive: true, force: true });

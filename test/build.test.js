@@ -1,6 +1,6 @@
 // Building in a new clone, on a MIDAS that is not quite the one we know.
 import { execFile } from 'node:child_process';
-import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { findMidas } from '../scripts/find-midas.js';
@@ -74,6 +74,14 @@ describe.skipIf(!MIDAS || SANITIZED)('cmake and make in a new clone', () => {
       await w.untilStatus('ARMED');
       await w.midas.clients.shutdown('fearduino_wd');
       await expectExit(fe, 0);
+
+      const times = () =>
+        ['build/Release/midas.node', 'dist/index.js'].map(
+          (file) => statSync(join(source, file)).mtimeMs,
+        );
+      const before = times();
+      const npx = await shell(`npx --yes --offline --cache '${folder}/cache' midas-daq help`);
+      expect([npx.output, times()]).toEqual([expect.stringContaining('Usage'), before]);
 
       const doctor = async () =>
         (await shell('MIDAS_EXPTAB=none MIDAS_DIR= MIDAS_SERVER_HOST= node cli.js doctor')).output;

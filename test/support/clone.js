@@ -20,7 +20,7 @@ export const run = (cwd, command, ...args) =>
 /** The working tree as a repository of its own, so that nothing rebuilds dist/ under other tests. */
 export async function copyOfSources(folder) {
   const source = join(folder, 'source');
-  const generated = /\/(node_modules|build|dist|\.git)$/;
+  const generated = /\/(node_modules|build|build-work|dist|\.git)$/;
   cpSync(ROOT, source, { recursive: true, filter: (path) => !generated.test(path) });
   await run(source, 'git', 'init', '-q');
   await run(source, 'git', 'add', '.');
