@@ -9,6 +9,12 @@ export interface Guard {
   readonly without: string;
 }
 
+export const KEEP_OUT =
+  'This build can corrupt the ODB when it is interrupted: keep it out of an experiment that matters.';
+
+/** The one guard without which other programs come to harm. */
+export const lacksLockGuard = (): boolean => loadAddon().midasBuild.split(',').includes('locks');
+
 interface Scripts {
   'find-midas.js': {
     findMidas: () => { root: string } | undefined;

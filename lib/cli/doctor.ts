@@ -2,7 +2,13 @@ import { existsSync, readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { loadAddon } from '../backend/addon.js';
 import { MidasError, messageOf } from '../format/errors.js';
-import { findMidasRoot, guardsOfAddon, requireSameMidas } from '../backend/installation.js';
+import {
+  KEEP_OUT,
+  findMidasRoot,
+  guardsOfAddon,
+  lacksLockGuard,
+  requireSameMidas,
+} from '../backend/installation.js';
 import { connect } from '../index.js';
 import { CONNECT_FLAGS } from './flags.js';
 
@@ -66,6 +72,7 @@ export async function doctor(args: string[]): Promise<number> {
     () => 'Run `npx midas-daq build`. It needs a C++17 compiler, make and Python 3.',
   );
   const guarded =
+    midas &&
     addon &&
     (await check(
       'guards',
@@ -75,7 +82,8 @@ export async function doctor(args: string[]): Promise<number> {
         if (problems.length > 0) throw new Error(problems.join('\n         and '));
         return `all ${guards.length} apply to this MIDAS`;
       },
-      () => 'Run `npx midas-daq selftest`, and send what it prints to the maintainers.',
+      () =>
+        `${lacksLockGuard() ? KEEP_OUT : 'The rest works without them.'} Run \`npx midas-daq selftest\`, and send what it prints to the maintainers.`,
     ));
   const exptab = await check(
     'exptab',
@@ -103,5 +111,5 @@ export async function doctor(args: string[]): Promise<number> {
       (error instanceof MidasError && CONNECTION_REMEDIES[error.code]) ||
       'See whether odbedit can connect with the same -h and -e.',
   );
-  return midas && guarded && connected ? 0 : 1;
+  return guarded && connected ? 0 : 1;
 }

@@ -1,5 +1,6 @@
 import type { Backend } from '../backend/backend.js';
 import { MidasError, messageOf } from '../format/errors.js';
+import { KEEP_OUT, lacksLockGuard } from '../backend/installation.js';
 import { openNative } from '../backend/native.js';
 import { Alarms } from './alarms.js';
 import { Clients } from './clients.js';
@@ -183,5 +184,8 @@ export async function connect(options: ConnectOptions): Promise<Midas> {
     password,
     verbose: options.verbose === true,
   });
-  return new Midas(backend);
+  const midas = new Midas(backend);
+  // npm hides the build's warning.
+  if (lacksLockGuard() && !midas.remote) midas.log.error(`${KEEP_OUT} See \`midas-daq selftest\`.`);
+  return midas;
 }

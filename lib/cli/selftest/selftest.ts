@@ -4,13 +4,19 @@ import { arch, release, type } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { PACKAGE_ROOT, loadAddon } from '../../backend/addon.js';
-import { findMidasRoot, guardsOfAddon, requireSameMidas } from '../../backend/installation.js';
+import {
+  KEEP_OUT,
+  findMidasRoot,
+  guardsOfAddon,
+  requireSameMidas,
+} from '../../backend/installation.js';
 import { messageOf } from '../../format/errors.js';
 import { shorten } from '../../format/text.js';
 import { realExperiment } from '../../testing/index.js';
 import { FEATURES, GUARD_TRIALS, type Trial } from './checks.js';
 
 const DETAIL_BYTES = 600;
+const ENDANGERS_OTHERS = /^FAILED +(interrupted write|guard "locks")/;
 const NEEDED_PROGRAMS = ['odbinit', 'odbedit', 'mserver'];
 
 async function inNewExperiment(trial: Trial): Promise<void> {
@@ -19,6 +25,8 @@ async function inNewExperiment(trial: Trial): Promise<void> {
 }
 
 async function describeMidas(facts: string[]): Promise<void> {
+  // Before the addon, which cannot exist for a MIDAS that is too old.
+  if (process.env.MIDASSYS) await findMidasRoot();
   const { revision, midasRoot } = loadAddon();
   facts.push(`MIDAS of ${revision}`);
   if (existsSync(midasRoot)) process.env.MIDASSYS ||= midasRoot;
@@ -34,7 +42,12 @@ async function describeMidas(facts: string[]): Promise<void> {
 export async function selftest(args: string[]): Promise<number> {
   parseArgs({ args });
   // Exiting is what removes the throw-away experiment.
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+    process.on(signal, () => {
+      console.log('The self-test was interrupted.');
+      process.exit(1);
+    });
+  }
   const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8')) as {
     version: string;
   };
@@ -69,10 +82,11 @@ export async function selftest(args: string[]): Promise<number> {
           throw new Error(
             `it does not apply to this MIDAS, so ${without}. Its trial: ${seen ?? 'passed'}`,
           );
-        if (seen) throw new Error(seen);
+        if (seen) throw new Error(`it does not hold, so ${without}. Its trial: ${seen}`);
       });
     }
   }
+  if (failures.some((line) => ENDANGERS_OTHERS.test(line))) console.log(`\n${KEEP_OUT}`);
   const verdict = `${count - failures.length} of ${count} checks passed`;
   console.log(['', 'For a bug report:', '```', ...facts, verdict, ...failures, '```'].join('\n'));
   return failures.length > 0 ? 1 : 0;
