@@ -57,7 +57,8 @@ export async function compare(experiment, cxx, { host, only }) {
     }
     if (stamper) await stamper.stop();
     const medians = Object.values(samples).map(median);
-    const ratio = medians[0] / medians[1];
+    // Round by round, since a shared machine's speed drifts.
+    const ratio = median(samples.js.map((time, round) => time / samples.cxx[round]));
     rows.push([
       label,
       ...medians.map((value) => (value ? figure(value) : '')),

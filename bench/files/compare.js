@@ -87,14 +87,16 @@ export function compareReaders(folder) {
       const middle = (reader, measure) => median(rounds.map((round) => round[reader][measure]));
       const megabytes = (copies * statSync(plain).size) / 1e6;
       const rate = (seconds) => (seconds ? figure(megabytes / seconds) : '');
-      const ratio = middle(1, 'seconds') / middle(0, 'seconds');
+      const ratioOf = (measure) =>
+        median(rounds.map(([ours, theirs]) => theirs[measure] / ours[measure]));
+      const ratio = ratioOf('seconds');
       speeds.push([
         label,
         `${figure(megabytes)} in ${figure(statSync(source).size / 1e6)}`,
         ...[middle(0, 'seconds'), middle(1, 'seconds'), copies === 1 && python?.seconds].map(rate),
         `${ratio.toFixed(2)}×`,
         `≥ ${target}× ${met(ratio >= target)}`,
-        `${(middle(1, 'cpu') / middle(0, 'cpu')).toFixed(2)}×`,
+        `${ratioOf('cpu').toFixed(2)}×`,
       ]);
       peaks.push(figure(middle(0, 'megabytes')));
     }
