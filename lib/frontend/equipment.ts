@@ -74,7 +74,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     const common = commonSchema(options, placement.buffer);
     this.#history = new History(midas, path, () => this.common['Log history']);
     // Common comes last: mlogger gives up on history if it is there without Variables.
-    const tree = bindTree(midas, path, options, () => this.#history.noteWrite(), {
+    const tree = bindTree(midas, path, options, (update) => this.#history.noteWrite(update), {
       onWrite: (update, index) => this.#driver?.onOwnWrite(update, index),
       onRepair: (key) => this.#onRepair(key),
     });

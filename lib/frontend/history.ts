@@ -1,4 +1,5 @@
 // Works round what mlogger does with an equipment's Variables.
+import { isDeepStrictEqual } from 'node:util';
 import { Read } from '../backend/backend.js';
 import { Tid, foldCase, type OdbNode } from '../format/node.js';
 import { TIDS, decodeElements } from '../format/codec.js';
@@ -9,13 +10,15 @@ import { misplacedKey, readTree } from './layout.js';
 const CHANNELS = '/Logger/History';
 const TAG_BYTES = 31;
 const MARGIN_MS = 50;
+const ANY_VARIABLE = '';
 /** mlogger takes a moment to set history up, when it starts and when a run does. */
 const UNRECORDED_TICKS = 3;
 const UNLOGGABLE: number[] = [TIDS.string, TIDS.int64, TIDS.uint64];
 
 export class History {
   #lastWrite = -Infinity;
-  #maybeDropped = false;
+  readonly #maybeDropped = new Set<string>();
+  readonly #changes = new Map<string, { value: unknown; at: number }>();
   #unrecordedTicks = 0;
 
   constructor(
@@ -24,18 +27,40 @@ export class History {
     private readonly seconds: () => number,
   ) {}
 
-  noteWrite(): void {
+  /**
+   * `update` has the whole values that were written, if they are known. Those that mlogger has for
+   * certain are not repeated: by then the device may be silent.
+   */
+  noteWrite(update?: object): void {
     const now = performance.now();
-    this.#maybeDropped = this.#tooSoon(now);
+    if (!update || this.seconds() <= 0) {
+      this.#changes.clear();
+      if (this.#tooSoon(now)) this.#maybeDropped.add(ANY_VARIABLE);
+    } else {
+      for (const [name, value] of Object.entries(update)) this.#noteValue(name, value, now);
+    }
     this.#lastWrite = now;
+  }
+
+  /** Each variable by itself, since mlogger may keep a history for each. */
+  #noteValue(name: string, written: unknown, now: number): void {
+    if (written === undefined) return;
+    const value = snapshot(written);
+    const change = this.#changes.get(name);
+    if (!change || !isDeepStrictEqual(value, change.value)) {
+      this.#changes.set(name, { value, at: now });
+      if (this.#tooSoon(now)) this.#maybeDropped.add(name);
+      else this.#maybeDropped.delete(name);
+    } else if (!this.#tooSoon(now, change.at)) this.#maybeDropped.delete(name);
   }
 
   /** mlogger drops a change that comes too soon after another, and never comes back for it. */
   repeatDroppedWrite(): void {
-    if (!this.#maybeDropped || this.#tooSoon(performance.now())) return;
+    if (this.#maybeDropped.size === 0 || this.#tooSoon(performance.now())) return;
     const { odb } = this.midas;
     odb.set(`${this.path}/Variables`, odb.get(`${this.path}/Variables`));
-    this.noteWrite();
+    this.#maybeDropped.clear();
+    this.#lastWrite = performance.now();
   }
 
   /** What would make mlogger give up on all history, at its next start or the next run's. */
@@ -106,9 +131,16 @@ export class History {
     return unwatched && clients.exists('Logger');
   }
 
-  #tooSoon(now: number): boolean {
-    return this.seconds() > 0 && now - this.#lastWrite < this.seconds() * 1000 + MARGIN_MS;
+  #tooSoon(now: number, since = this.#lastWrite): boolean {
+    return this.seconds() > 0 && now - since < this.seconds() * 1000 + MARGIN_MS;
   }
+}
+
+/** The program may go on to change what it has written. */
+function snapshot(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>);
+  return Object.entries(value).map(([name, inner]) => [name, snapshot(inner)]);
 }
 
 function typeProblems({ name, type, children }: OdbNode, above = ''): string[] {

@@ -9,12 +9,12 @@ import { packed, placeNewKeys, readTree } from './layout.js';
 
 export type Tree = Record<'settings' | 'variables' | 'readback' | 'published', Binding<NoKeys>>;
 
-/** `onWrite` hears of each write to Variables. */
+/** `onWrite` hears of each write to Variables, with the values unless it was of one element. */
 export function bindTree(
   midas: Midas,
   path: string,
   options: AnyOptions,
-  onWrite: () => void,
+  onWrite: (update?: object) => void,
   ofSettings: Pick<BindingOptions, 'onWrite' | 'onRepair'>,
 ): Tree {
   const { odb, log } = midas;
@@ -24,11 +24,14 @@ export function bindTree(
   const owned = { Variables: variables, ...(readback && { Readback: readback }) };
   const tree = {
     settings: odb.bindWith(`${path}/Settings`, settings, ofSettings),
-    variables: odb.bindWith(`${path}/Variables`, variables, { owned: true, onWrite }),
+    variables: odb.bindWith(`${path}/Variables`, variables, {
+      owned: true,
+      onWrite: (update, index) => onWrite(index === undefined ? update : undefined),
+    }),
     readback: odb.bindWith(readback ? `${path}/Readback` : path, readback ?? {}, { owned: true }),
     published: odb.bindWith(path, owned, {
       owned: true,
-      onWrite: (update) => 'Variables' in update && onWrite(),
+      onWrite: (update) => 'Variables' in update && onWrite(update.Variables as object | undefined),
     }),
   };
   placeNewKeys(midas, `${path}/Variables`, before);

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { defineEquipment, key } from 'midas-daq';
 import { memoryExperiment } from 'midas-daq/testing';
 import { describeReal, experimentForTest, untilOutput } from '../support/midas.js';
@@ -103,4 +103,55 @@ test('what mlogger cannot keep is also found in a directory', async () => {
   await expect
     .poll(() => midas.odb.get('/Equipment/E/Common/Status'))
     .toMatch(/In\/Deep is a directory in a directory.*In\/Text is a string/);
+});
+
+describe('a write that mlogger may have dropped', () => {
+  /** Each step is a write and the milliseconds that follow it. Gives the number of repeats. */
+  async function repeatsAfter(...steps) {
+    const experiment = memoryExperiment();
+    onTestFinished(() => experiment.stop());
+    vi.useFakeTimers({ toFake: ['performance'] });
+    onTestFinished(() => vi.useRealTimers());
+    let own;
+    const equipment = defineEquipment({
+      name: 'E',
+      logHistory: 1,
+      variables: { A: key.int32(), B: key.int32(), List: key.int32(0, { length: 2 }) },
+      init: (given) => void (own = given),
+    });
+    const { midas } = await experiment.startFrontend({ name: 'fe', equipment: [equipment] });
+    const set = vi.spyOn(midas.odb, 'set');
+    for (const [write, ms] of steps) {
+      if (typeof write === 'function') write(own);
+      else own.variables.write(write);
+      vi.advanceTimersByTime(ms);
+    }
+    vi.advanceTimersByTime(2000);
+    // The framework repeats a write just after it has brought the statistics up to date.
+    const sent = '/Equipment/E/Statistics/Events sent';
+    midas.odb.set(sent, 99);
+    await expect.poll(() => midas.odb.get(sent)).toBe(0);
+    return set.mock.calls.filter(([path]) => path === '/Equipment/E/Variables').length;
+  }
+  const often = (write, count) => Array(count).fill([write, 100]);
+  const element = (index) => (own) => own.variables.writeElement('List', index, 5);
+  const list = [0, 0];
+  const counting = (own) =>
+    own.publish({ Variables: { List: Object.assign(list, [list[0] + 1]) } });
+
+  test.each([
+    ['a last change', [...often({ A: 1 }, 1), ...often({ A: 2 }, 3)]],
+    ['the same value in another element', [...often(element(0), 1), ...often(element(1), 1)]],
+    ['an array that was changed in place', often(counting, 2)],
+    [
+      'a change followed by others of another variable, which may have its own history',
+      [...often({ A: 1 }, 1), ...often({ A: 2 }, 1), ...often({ B: 1 }, 15)],
+    ],
+  ])('is repeated: %s', async (_, steps) => {
+    expect(await repeatsAfter(...steps)).toBe(1);
+  });
+
+  test('is not repeated once the values have stood for long enough', async () => {
+    expect(await repeatsAfter(...often({ A: 1 }, 1), ...often({ A: 2 }, 15))).toBe(0);
+  });
 });

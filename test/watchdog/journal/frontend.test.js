@@ -112,8 +112,6 @@ describeReal('the frontend’s journal', () => {
     await w.untilStatus(/^ERROR/);
     const written = () => w.odb.info(`${EQ}/Variables/Triggered`).lastWritten;
     w.device.trip(9);
-    // The framework repeats the last write once, a second or two later, in case mlogger dropped it.
-    await until(/( -1){6}$/);
     const lastSeen = written();
     // mlogger dates a record by when it gets round to it, so a write from before the outage can land
     // inside it. It takes them in order: once it has recorded a later one, none is left.
