@@ -10,6 +10,8 @@ const FRAME = /^\s*at (?:async )?(?:(.*?) \()?(.+):(\d+):\d+\)?$/;
 
 type Origin = [file: string, line: number, routine: string];
 export const NO_ORIGIN: Origin = ['', 0, ''];
+/** The watchdog's errors are read on shift, where its guide helps and its source does not. */
+const WATCHDOG_GUIDE: Origin = ['operators.md', 0, 'watchdog'];
 
 const word = (text: string, bytes: number) => head(text.replace(/[^\p{L}\p{N}_.-]/gu, ''), bytes);
 
@@ -23,10 +25,14 @@ export function origin(): Origin {
     });
   const below = (file: string, folders: RegExp) =>
     file.startsWith(LIBRARY) && folders.test(file.slice(LIBRARY.length));
-  const { file = process.argv[1] ?? 'node', line = 0, routine = '' } =
-    frames.find(({ file }) => !below(file, /^(?!watchdog)/)) ??
-    frames.find(({ file }) => !below(file, /^(backend|client\/log)/)) ??
-    {};
+  const {
+    file = process.argv[1] ?? 'node',
+    line = 0,
+    routine = '',
+  } = frames.find(({ file }) => !below(file, /^(?!watchdog)/)) ??
+  frames.find(({ file }) => !below(file, /^(backend|client\/log)/)) ??
+  {};
+  if (below(file, /^watchdog/)) return WATCHDOG_GUIDE;
   const name = word(routine.replace(/ \[as .*|^.*\./g, ''), ROUTINE_BYTES);
   return [
     word(basename(file.replace(/%[\dA-F]{2}|\?.*/g, '')), FILE_BYTES),

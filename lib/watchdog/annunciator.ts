@@ -3,14 +3,17 @@ import { WatchdogAlarm } from './alarms.js';
 import { Lapses, PATIENCE_MS } from './lapses.js';
 import { statusOf, tripAlarmText, type DeviceView } from './status.js';
 import type { Request, WatchdogEquipment } from './settings.js';
-import type { Trips } from './trips.js';
+import type { HeldFirstOut, Trips } from './trips.js';
 
 const RECOVERY_MS = 2000;
 /** A load writes an alarm's keys one by one, and for a moment can look like a reset. */
 const RESET_HOLDS_MS = 200;
 
-export const isGuarded = ({ sighted, armed, mask }: DeviceView, request: Request): boolean =>
+const isArmedAsAsked = ({ sighted, armed, mask }: DeviceView, request: Request): boolean =>
   Boolean(sighted && armed) && mask !== undefined && mask === request.mask;
+
+export const isGuarded = (view: DeviceView, request: Request): boolean =>
+  isArmedAsAsked(view, request) && view.mask !== request.nothingWatched;
 
 /** A time of `performance.now()`. */
 const wallClock = (time: number) => new Date(performance.timeOrigin + time).toISOString();
@@ -64,7 +67,7 @@ export class Annunciator {
     return reset && (atOnce || now - (this.#resetSeenAt ?? now) >= RESET_HOLDS_MS);
   }
 
-  updateTrip({ names, alarmClass }: Request): void {
+  updateTrip({ names, alarmClass }: Request, held: HeldFirstOut): void {
     const { unacknowledged, firstOut } = this.trips;
     const cleared = this.#cleared;
     this.#cleared = false;
@@ -75,7 +78,7 @@ export class Annunciator {
     if (firstOut) this.#ordered = this.lastTrip;
     const occasion = {
       time: this.lastTrip,
-      message: `${this.#box}: ${tripAlarmText(this.trips, names)}`,
+      message: `${this.#box}: ${tripAlarmText(this.trips, held, names)}`,
       revision: `${unacknowledged.length} ${this.#ordered === this.lastTrip}`,
       urgent: true,
     };
@@ -93,7 +96,8 @@ export class Annunciator {
     const wanted = request.armed !== false;
     const fault = view.faults?.[0]?.kind;
     if (!wanted) this.#lapses = new Lapses();
-    this.#lapses.see(wanted && !isGuarded(view, request), fault && why, now);
+    // To mask every channel is a person's choice, and raises no alarm.
+    this.#lapses.see(wanted && !isArmedAsAsked(view, request), fault && why, now);
 
     // Until 5 s have passed or the device has answered, an alarm from before this start stays.
     if (linkDown) {

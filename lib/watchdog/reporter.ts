@@ -17,8 +17,8 @@ import { Journal } from './journal/index.js';
 import { PATIENCE_MS } from './lapses.js';
 import type { Reading } from './protocol.js';
 import type { READBACK, Request, VARIABLES, WatchdogEquipment } from './settings.js';
-import { stateName, statusLine, statusOf, withName, type DeviceView } from './status.js';
-import { Trips } from './trips.js';
+import { listings, stateName, statusLine, statusOf, type DeviceView } from './status.js';
+import { Trips, type HeldFirstOut } from './trips.js';
 
 const LONGEST_HISTORY_WAIT_S = 5;
 const OVERDUE = plainFault('link', `no reply understood for ${PATIENCE_MS / 1000} s`);
@@ -84,12 +84,12 @@ export class Reporter {
     });
     const loss =
       this.#readFrom && this.address && this.#readFrom !== this.address
-        ? `the address has changed, and the device at ${this.#readFrom} may still hold`
-        : 'the device has forgotten trips without a Clear from here; did it reboot? They were';
+        ? `the address has changed, and the device at ${this.#readFrom} may still hold:`
+        : 'the device has forgotten trips without a Clear from here; did it reboot? They were:';
     if (!reading.problem && this.address) this.#readFrom = this.address;
     this.attempt(() => {
-      if (vanished.length > 0) this.log('error', `${loss}: ${this.describe(vanished)}`);
-      for (const line of told) this.log('error', line);
+      const lost = vanished.length > 0 ? listings(loss, vanished, this.request.names) : [];
+      for (const line of [...lost, ...told]) this.log('error', line);
     });
     return vanished.length > 0;
   }
@@ -98,15 +98,6 @@ export class Reporter {
   acknowledgeByClear(count: number): void {
     this.#acknowledge('Clear', count);
     this.#alarms.noteClear();
-  }
-
-  describe(trips: readonly Trip[]): string {
-    return trips
-      .map(
-        (trip) =>
-          `${withName(label(trip), trip.channel, this.request.names)} at ${trip.firstMs} ms`,
-      )
-      .join('; ');
   }
 
   show(view: DeviceView = this.#latest): void {
@@ -134,6 +125,14 @@ export class Reporter {
     return { ...view, sighted: false, faults: [OVERDUE] };
   }
 
+  get #waiting(): number[] {
+    return this.trips.unacknowledged.map(({ channel }) => channel);
+  }
+
+  get #held(): HeldFirstOut {
+    return this.#journal.heldFirstOut(this.#waiting);
+  }
+
   #report(publish: () => void): void {
     const running = this.#latest.phase !== 'stopped';
     this.attempt(() => this.#followReset(false));
@@ -142,7 +141,7 @@ export class Reporter {
     const { sighted = false, armed = false } = this.#view;
     this.#journal.watch({ sighted, guarding: sighted && armed });
     if (!running) return;
-    this.attempt(() => this.#alarms.updateTrip(this.request));
+    this.attempt(() => this.#alarms.updateTrip(this.request, this.#held));
     this.attempt(() => this.#alarms.updateWatch(this.#view, this.request, this.waitingSince));
   }
 
@@ -152,8 +151,7 @@ export class Reporter {
 
   #acknowledge(by: 'Clear' | 'alarm reset', count?: number): void {
     this.trips.acknowledge(count);
-    const left = this.trips.unacknowledged.map(({ channel }) => channel);
-    this.#journal.acknowledge(by, left);
+    this.#journal.acknowledge(by, this.#waiting);
   }
 
   /**
@@ -211,7 +209,12 @@ export class Reporter {
     const { names, nothingWatched } = this.request;
     const allMasked = this.#latest.mask === nothingWatched;
     this.equipment.setStatus(
-      ...statusLine(status, this.trips, { names, allMasked, strayAlarm: this.#alarms.stray }),
+      ...statusLine(status, this.trips, {
+        held: this.#held,
+        names,
+        allMasked,
+        strayAlarm: this.#alarms.stray,
+      }),
     );
   }
 

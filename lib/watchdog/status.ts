@@ -1,7 +1,11 @@
 // The texts that say how the watchdog stands. No I/O.
 import type { StatusColor } from '../index.js';
+import { inTimeOrder, label, type Trip } from './channels.js';
 import type { Fault } from './faults.js';
-import type { Named, Trips } from './trips.js';
+import type { HeldFirstOut, Named, Trips } from './trips.js';
+
+/** With room to spare below the length at which the log cuts a message. */
+const MESSAGE_BYTES = 700;
 
 export interface DeviceView {
   readonly phase: 'connecting' | 'connected' | 'polled' | 'disabled' | 'stopped';
@@ -35,9 +39,25 @@ export function statusOf({
   return (sighted && mask !== undefined && stateName(armed)) || 'Connected';
 }
 
-export function withName(text: string, channel: number, names: readonly string[]): string {
+function withName(text: string, channel: number, names: readonly string[]): string {
   const name = names[channel]?.trim();
   return name ? `${text} (${name})` : text;
+}
+
+/** Messages that each start with `lead`, and together list the trips, earliest first. */
+export function listings(lead: string, trips: readonly Trip[], names: readonly string[]): string[] {
+  const parts: string[] = [];
+  for (const trip of inTimeOrder(trips)) {
+    const text = withName(label(trip), trip.channel, names);
+    const longer = `${parts.at(-1)}; ${text}`;
+    if (parts.length > 0 && Buffer.byteLength(longer) <= MESSAGE_BYTES)
+      parts[parts.length - 1] = longer;
+    else parts.push(`${lead} ${text}`);
+  }
+  if (parts.length === 0) return [`${lead} no trip`];
+  return parts.length === 1
+    ? parts
+    : parts.map((part, i) => `${part} [part ${i + 1} of ${parts.length}]`);
 }
 
 /** Short enough to leave room for what follows it in a status. */
@@ -50,19 +70,24 @@ function some(trips: readonly Named[], names: readonly string[]): string {
   return `${listed.join(', ')}${more > 0 ? ` and ${more} more` : ''}`;
 }
 
-function tripped({ live, firstOut }: Trips, names: readonly string[]): string {
-  return firstOut
-    ? `${live.length} tripped, first ${some([firstOut], names)}`
-    : `${live.length} tripped: ${some(live, names)}`;
+/** A first-out that waits for a person keeps its place, whatever the device has latched since. */
+function tripped({ live, firstOut }: Trips, held: HeldFirstOut, names: readonly string[]): string {
+  const count = `${live.length} tripped`;
+  const listed = `${count}: ${some(live, names)}`;
+  if (held) {
+    const again = live.some(({ channel }) => channel === held.channel);
+    return `${again ? count : listed}; first out was ${some([held], names)}`;
+  }
+  return firstOut && held !== null ? `${count}, first ${some([firstOut], names)}` : listed;
 }
 
 const forgotten = ({ live, unacknowledged }: Trips) =>
   unacknowledged.filter(({ channel }) => !live.some((trip) => trip.channel === channel));
 
-export function tripAlarmText(trips: Trips, names: readonly string[]): string {
+export function tripAlarmText(trips: Trips, held: HeldFirstOut, names: readonly string[]): string {
   const { live, unacknowledged } = trips;
   return forgotten(trips).length === 0 && unacknowledged.length === live.length
-    ? tripped(trips, names)
+    ? tripped(trips, held, names)
     : `unacknowledged trip on ${some(unacknowledged, names)}`;
 }
 
@@ -71,14 +96,15 @@ export function statusLine(
   status: string,
   trips: Trips,
   {
+    held,
     names,
     strayAlarm,
     allMasked,
-  }: { names: readonly string[]; strayAlarm: boolean; allMasked: boolean },
+  }: { held: HeldFirstOut; names: readonly string[]; strayAlarm: boolean; allMasked: boolean },
 ): [text: string, color: StatusColor] {
   const gone = forgotten(trips);
   const news = [
-    ...(trips.live.length > 0 ? [tripped(trips, names)] : []),
+    ...(trips.live.length > 0 ? [tripped(trips, held, names)] : []),
     ...(gone.length > 0 ? [`unacknowledged trip on ${some(gone, names)}`] : []),
     ...(strayAlarm ? ['unacknowledged trip alarm'] : []),
   ];

@@ -16,7 +16,7 @@ import type { ReplyFormat } from './reply-format.js';
 import { Reporter } from './reporter.js';
 import * as rules from './rules.js';
 import { Requests, type Request, type WatchdogEquipment } from './settings.js';
-import type { DeviceView } from './status.js';
+import { listings, type DeviceView } from './status.js';
 import { Unasked } from './unasked.js';
 
 const MAINTAIN_AFTER_MS = 400;
@@ -180,10 +180,11 @@ export class Supervisor {
 
   #announceClear(): void {
     const { live } = this.#reporter.trips;
-    const found = live.length > 0 ? this.#reporter.describe(live) : 'no trip';
+    const found = live.map(({ channel, firstMs }) => `${channel} ${firstMs}`).join();
     // A refused CLEAR is tried at every poll, and should not fill the log.
     if (found !== this.#announced) {
-      this.#reporter.log('info', `clearing; the device holds ${found}`);
+      const messages = listings('clearing; the device holds', live, this.#request.names);
+      for (const text of messages) this.#reporter.log('info', text);
     }
     this.#announced = found;
     this.#clearing.sending(live);

@@ -12,6 +12,9 @@ interface Entry {
 
 export type Named = Pick<Trip, 'channel' | 'pin'>;
 
+/** Undefined if none is held, and null if the order of those that are held is not known. */
+export type HeldFirstOut = Named | null | undefined;
+
 export class Trips {
   /** How many trips have been recorded. It numbers them. */
   count = 0;

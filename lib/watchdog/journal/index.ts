@@ -3,6 +3,7 @@
 import type { Midas } from '../../index.js';
 import { valuesAt } from '../alarms.js';
 import type { Trip } from '../channels.js';
+import type { HeldFirstOut } from '../trips.js';
 import { acknowledge, extend, isSame, isTimed, liveEntries, noteTie, retire } from './episode.js';
 import { FORMAT, heldEpisode, storedName } from './format.js';
 import type { Acknowledgement, Entry, Episode, Span } from './format.js';
@@ -63,9 +64,9 @@ export class Journal {
     this.#attempt('make the history panel', () => this.#traces.createPanel());
   }
 
-  /** The first-out that the device has lost and nobody has acknowledged; null if it is not known which. */
-  get heldFirstOut(): Pick<Trip, 'channel' | 'pin'> | null | undefined {
-    const held = heldEpisode(this.#episodes);
+  /** The first-out that the device has lost, among the channels `waiting` for a person. */
+  heldFirstOut(waiting: readonly number[]): HeldFirstOut {
+    const held = heldEpisode(this.#episodes, waiting);
     return held && (held.firstOut === null ? null : held.trips[0]);
   }
 

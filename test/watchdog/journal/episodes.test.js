@@ -1,15 +1,11 @@
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
 import { EQ, ONE_HOUR } from '../../support/watchdog.js';
-import { journalOn, memoryMidas, trip } from './support.js';
+import { NIGHT, journalOn, midasAtNight, pass, trip } from './support.js';
 
-const NIGHT = new Date(2026, 2, 3, 3, 12, 4).getTime();
 let midas;
 beforeEach(async () => {
-  midas = await memoryMidas();
-  vi.useFakeTimers({ toFake: ['Date', 'performance'], now: NIGHT });
+  midas = await midasAtNight();
 });
-afterEach(() => vi.useRealTimers());
-const pass = (ms) => vi.advanceTimersByTime(ms);
 const channels = ({ trips }) => trips.map(({ channel }) => channel);
 
 test('a cascade is kept and logged in time order, across the wrap of the device’s clock', () => {
@@ -135,13 +131,14 @@ test('a Clear acknowledges a trip, though its channel trips again straight after
 test('the first-out is held through reboots and a restart, until it is acknowledged', () => {
   const j = journalOn(midas);
   j.poll([trip(9, 5000), trip(3, 5050)]);
-  expect(j.journal.heldFirstOut).toBeUndefined();
+  expect(j.journal.heldFirstOut([3, 9])).toBeUndefined();
   j.poll([trip(3, 10), trip(9, 11)]);
   j.poll([trip(7, 5)]);
   const { journal } = journalOn(midas);
-  expect(journal.heldFirstOut).toMatchObject({ channel: 9, pin: 18 });
+  expect(journal.heldFirstOut([3, 9])).toMatchObject({ channel: 9, pin: 18 });
+  expect(journal.heldFirstOut([7])).toBeUndefined();
   journal.acknowledge('alarm reset');
-  expect(journal.heldFirstOut).toBeUndefined();
+  expect(journal.heldFirstOut([3, 9])).toBeUndefined();
 });
 
 test('a tie names its channels, but only from a reply that was understood', () => {

@@ -1,17 +1,13 @@
 // What the journal and the history traces say about the times when nothing was watching.
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
 import { EQ, ONE_HOUR } from '../../support/watchdog.js';
-import { JOURNAL, journalOn, memoryMidas, trip } from './support.js';
+import { JOURNAL, NIGHT, journalOn, midasAtNight, pass, trip } from './support.js';
 
-const NIGHT = new Date(2026, 2, 3, 3, 12, 4).getTime();
 const NONE = '0x0000000000000000';
 let midas;
 beforeEach(async () => {
-  midas = await memoryMidas();
-  vi.useFakeTimers({ toFake: ['Date', 'performance'], now: NIGHT });
+  midas = await midasAtNight();
 });
-afterEach(() => vi.useRealTimers());
-const pass = (ms) => vi.advanceTimersByTime(ms);
 const traces = () => Object.values(midas.odb.get('/History/Links/ARDUINO_WD guard')).join();
 const seconds = (time) => (typeof time === 'number' ? (time - NIGHT) / 1000 : time);
 const lapses = (j) => j.lapses().map(({ why, from, to }) => [why, seconds(from), seconds(to)]);

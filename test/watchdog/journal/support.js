@@ -1,4 +1,4 @@
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { memoryExperiment } from 'midas-daq/testing';
 import { Journal } from '../../../dist/watchdog/journal/index.js';
 import { EQ } from '../../support/watchdog.js';
@@ -59,3 +59,15 @@ export async function memoryMidas() {
   onTestFinished(() => experiment.stop());
   return experiment.connect('journal');
 }
+
+export const NIGHT = new Date(2026, 2, 3, 3, 12, 4).getTime();
+
+/** The clocks stand at NIGHT, and only `pass` moves them. */
+export async function midasAtNight() {
+  const midas = await memoryMidas();
+  vi.useFakeTimers({ toFake: ['Date', 'performance'], now: NIGHT });
+  onTestFinished(() => vi.useRealTimers());
+  return midas;
+}
+
+export const pass = (ms) => vi.advanceTimersByTime(ms);
