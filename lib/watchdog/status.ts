@@ -50,9 +50,9 @@ export function listings(lead: string, trips: readonly Trip[], names: readonly s
   for (const trip of inTimeOrder(trips)) {
     const text = withName(label(trip), trip.channel, names);
     const longer = `${parts.at(-1)}; ${text}`;
-    if (parts.length > 0 && Buffer.byteLength(longer) <= MESSAGE_BYTES)
+    if (parts.length > 0 && Buffer.byteLength(longer) <= MESSAGE_BYTES) {
       parts[parts.length - 1] = longer;
-    else parts.push(`${lead} ${text}`);
+    } else parts.push(`${lead} ${text}`);
   }
   if (parts.length === 0) return [`${lead} no trip`];
   return parts.length === 1

@@ -159,7 +159,8 @@ describe('inside a reply', () => {
     w.answer((command) => (command === 'CLEAR' ? ['CH3 PIN12', 'OK'] : undefined));
     await w.untilStatus('ARMED');
     w.device.trip(3);
-    await w.untilLine('1 tripped, first CH3; ARMED');
+    // The announced trip is forgotten and unacknowledged, and its order was never known.
+    await w.untilLine('1 tripped: CH3; ARMED');
     w.set({ Clear: 1 });
     await w.untilLine(GREEN);
   });
