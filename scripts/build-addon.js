@@ -24,8 +24,9 @@ function node(what, ...args) {
 function withNodeGyp() {
   rmSync(work, { recursive: true, force: true });
   mkdirSync(work);
-  for (const name of ['binding.gyp', 'native', 'scripts'])
+  for (const name of ['binding.gyp', 'native', 'scripts']) {
     symlinkSync(`../${name}`, join(work, name));
+  }
   // Node's own headers, where it came with them, spare a download on closed DAQ networks.
   const prefix = dirname(dirname(process.execPath));
   const headers = existsSync(join(prefix, 'include/node/node_api.h'));

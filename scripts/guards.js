@@ -85,8 +85,9 @@ export function missingGuards(library) {
     encoding: 'utf8',
     maxBuffer: 2 ** 28,
   });
-  if (nm.status !== 0)
+  if (nm.status !== 0) {
     throw new Error(`nm cannot read ${library}: ${nm.error?.message ?? nm.stderr}`);
+  }
   const called = new Set(nm.stdout.split(/\s+/));
   return GUARDS.filter(
     ({ calls }) => !calls.every((call) => [call].flat().some((name) => called.has(name))),

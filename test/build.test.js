@@ -26,8 +26,9 @@ function scratchMidas(folder) {
     ...readdirSync(join(MIDAS, 'lib')).map((name) => `lib/${name}`),
   ];
   for (const name of names) {
-    if (name !== 'lib' && name !== 'lib/libmidas.a')
+    if (name !== 'lib' && name !== 'lib/libmidas.a') {
       symlinkSync(join(MIDAS, name), join(root, name));
+    }
   }
   // To the linker, another signature is another name.
   const changeSignature = (suffix) =>

@@ -45,10 +45,11 @@ describe.skipIf(SANITIZED)('installed', () => {
     const built = existsSync(join(project, 'node_modules/midas-daq/build/Release/midas.node'));
     expect(built).toBe(flags.length === 0);
     if (!built) await run(project, 'npx', 'midas-daq', 'build');
-    if (built)
+    if (built) {
       expect(await run(project, 'npx', 'midas-daq', 'selftest')).toMatch(
         /^(\d+) of \1 checks passed/m,
       );
+    }
     const w = await realWatchdog();
     const fe = w.experiment.spawn(join(project, 'node_modules/.bin/fearduino_wd'));
     await w.untilStatus('ARMED');

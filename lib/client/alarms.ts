@@ -222,8 +222,9 @@ export class Alarms {
       throw new RangeError(`${JSON.stringify(color)} is not a colour`);
     }
     const seconds = requireInteger(commandInterval ?? 60, 'The command interval', 1, 2 ** 31 - 1);
-    if (messageInterval !== undefined)
+    if (messageInterval !== undefined) {
       requireInteger(messageInterval, 'The message interval', 0, 2 ** 31 - 1);
+    }
     this.#odb.bind(path, CLASS_RECORD).write({
       ...(stopRun !== undefined && { 'Stop run': stopRun }),
       ...(command !== undefined && { 'Execute command': command }),

@@ -89,8 +89,9 @@ export class Midas {
     this.closed = new Promise((resolve) => (this.#announce = resolve));
     backend.listener.shutdown = () => void this.#shutDown();
     backend.listener.lost = (reason) => {
-      if (this.#why.reason === 'lost' || (lifetime.ended && this.#why.reason === 'shutdown'))
+      if (this.#why.reason === 'lost' || (lifetime.ended && this.#why.reason === 'shutdown')) {
         return;
+      }
       const error = new MidasError('RPC_NET_ERROR', `the connection to MIDAS was lost: ${reason}`);
       this.#why = { reason: 'lost', error };
       lifetime.end(error);
@@ -112,8 +113,9 @@ export class Midas {
 
   set watchdogTimeout(ms: number) {
     this.#lifetime.require();
-    if (ms !== 0)
+    if (ms !== 0) {
       requireInteger(ms, 'The watchdog timeout, unless 0,', LEAST_WATCHDOG_MS, 2 ** 31 - 1);
+    }
     this.backend.setWatchdogTimeout(ms);
   }
 

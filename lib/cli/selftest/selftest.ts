@@ -69,8 +69,7 @@ export async function selftest(args: string[]): Promise<number> {
   };
   const outcomes = new Map<Trial, Promise<void>>();
   const once = (trial: Trial) =>
-    outcomes.get(trial) ??
-    (outcomes.set(trial, inNewExperiment(trial)).get(trial) as Promise<void>);
+    outcomes.get(trial) ?? outcomes.set(trial, inNewExperiment(trial)).get(trial);
 
   if (await check('addon', () => describeMidas(facts))) {
     for (const [title, trial] of Object.entries(FEATURES)) await check(title, () => once(trial));
@@ -78,10 +77,11 @@ export async function selftest(args: string[]): Promise<number> {
       await check(`guard "${name}"`, async () => {
         const trial = GUARD_TRIALS[name];
         const seen = trial ? await once(trial).catch(messageOf) : 'it has no trial';
-        if (problem)
+        if (problem) {
           throw new Error(
             `it does not apply to this MIDAS, so ${without}. Its trial: ${seen ?? 'passed'}`,
           );
+        }
         if (seen) throw new Error(`it does not hold, so ${without}. Its trial: ${seen}`);
       });
     }
