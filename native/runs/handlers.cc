@@ -76,7 +76,7 @@ void enrol(const Slot& slot) {
 bool awaited() {
   if (runs::requesting()) return true;
   const int transition = readWord(kInProgress);
-  if (!transition || sequencesOf(transition).empty()) return false;
+  if (!transition) return false;
   if (transition != TR_STARTABORT && readWord("/System/Transition/end_time") != 0) return false;
   const INT port = readWord("Server Port", session.clientKey);
   bool begun = false;
@@ -209,7 +209,8 @@ struct Handlers : Part {
     OdbLock lock;
     if (awaited()) return true;
     forget();
-    return false;
+    // mserver offers no such lock, so one may have listed this client meanwhile.
+    return session.remote && awaited();
   }
 
   bool abandon() override {

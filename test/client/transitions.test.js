@@ -153,6 +153,27 @@ describeReal('a client that stops a run over a slow link', () => {
   });
 });
 
+describeReal('a client that closes over a slow link', () => {
+  test('answers a stop that began while it was withdrawing', async () => {
+    const { experiment, midas, log } = await stage(false);
+    const link = await slowLink(experiment, await experiment.startMserver(), { roundTrip: 10 });
+    await midas.runs.start(1);
+    const child = runScript(
+      { ...experiment, host: link.host },
+      `${CLIENT} for (const name of ['start', 'stop']) midas.runs.on(name, () => {});
+      midas.odb.set('/Cue', 0); ${onCue('midas.close()')}; console.log('ready');`,
+    );
+    await untilOutput(child, 'ready');
+    const { pid } = midas.clients.list().find(({ name }) => name === 'child');
+    const key = (name) => midas.odb.exists(`/System/Clients/${pid}/Transition ${name}`);
+    midas.odb.set('/Cue', 1);
+    await expect.poll(() => key('START'), { interval: 1 }).toBe(false);
+    expect(await midas.runs.stop()).toEqual({ run: 1, deferred: false });
+    await expectExit(child, 0);
+    expect(log()).not.toMatch(/Killing|cannot connect/i);
+  });
+});
+
 describeReal('an alarm that stops the run', () => {
   test.each(BOTH_WAYS)('stops it once, however many follow %s', async (_, mserver) => {
     const s = await slowRun(mserver);
