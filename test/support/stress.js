@@ -8,6 +8,9 @@ import { eventsOfRun, startLogger } from './logger.js';
 const LIBRARY = new URL('../../dist/index.js', import.meta.url).href;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2', 'SIGALRM'];
 const DAMAGE = /corrupt|db_validate|database full|invalid (key|data)|Killing/i;
+// Races inside MIDAS, which walks /System without a lock while other clients remove their entries.
+const STALE_READ = /:db_(get|find|enum)_\w+,ERROR\].* invalid key type/;
+const LISTING_ABORT = /cm_transition2.*Assertion `status == DB_SUCCESS'/;
 const PATIENT = { timeout: 60_000, interval: 5 };
 
 function generator(seed) {
@@ -40,7 +43,9 @@ function isWhole(odb) {
 async function damage(experiment) {
   const output = await experiment.odbedit('mem');
   const log = readFileSync(join(experiment.directory, 'midas.log'), 'latin1');
-  return `${output}\n${log}`.split('\n').filter((line) => DAMAGE.test(line));
+  return `${output}\n${log}`
+    .split('\n')
+    .filter((line) => DAMAGE.test(line) && !STALE_READ.test(line));
 }
 
 /** Signals a client that never rests from writing. Its watch makes each write take longer. */
@@ -120,7 +125,7 @@ export async function stress(experiment, { seconds, seed }) {
   midas.odb.set('/Equipment/test_random/Common/Enabled', false);
   const bystanders = [await startLogger(experiment, midas), experiment.spawn('fetest')];
   await waitFor(() => midas.clients.exists('fetest'), PATIENT);
-  const result = { signals: 0, exceptions: 0, closes: 0, wrongEnds: [], torn: 0 };
+  const result = { signals: 0, exceptions: 0, closes: 0, listingAborts: 0, wrongEnds: [], torn: 0 };
   const until = performance.now() + seconds * 1000;
 
   const keepRunning = async ([name, body], i) => {
@@ -139,7 +144,8 @@ export async function stress(experiment, { seconds, seed }) {
       const handled = name === 'frontend' && /SIGINT|SIGTERM/.test(signal);
       const failing = way === 'throw' || way === 'reject';
       const expected = way === 'signal' ? (handled ? 0 : signal) : Number(failing);
-      if (end !== expected && !(name === 'frontend' && way === 'signal' && end === 0)) {
+      if (LISTING_ABORT.test(child.output)) result.listingAborts++;
+      else if (end !== expected && !(name === 'frontend' && way === 'signal' && end === 0)) {
         result.wrongEnds.push(`${name} by ${way}: ${end} ${child.output}`);
       }
       result[way === 'signal' ? 'signals' : failing ? 'exceptions' : 'closes']++;
