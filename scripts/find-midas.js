@@ -90,6 +90,8 @@ const LISTS = {
   linkFlags: () => [
     '-Wl,-z,nodelete',
     '-Wl,--exclude-libs,ALL',
+    // Not every toolchain's default, and the site's SQL libraries bring a second OpenSSL.
+    '-Wl,--as-needed',
     ...WRAPPED.map((name) => `-Wl,--wrap=${name}`),
   ],
   defines,

@@ -156,6 +156,8 @@ void live() {
     // After connecting, so that it runs before the handler that libmidas has just added.
     std::atexit(atExit);
     Part::each(&Part::prepare);
+    // Or "Program started" could come after the program's own first messages.
+    cm_msg_flush_buffer();
     State connecting = State::Connecting;
     session.state.compare_exchange_strong(connecting, State::Open);
     notices::post({Notice::Opened, 0, session.remote, 0, rpc_get_name(), experiment});

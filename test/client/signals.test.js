@@ -1,7 +1,13 @@
 // No catchable signal may end or suspend a client inside one of MIDAS's locks.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { describeReal, expectExit, experimentForTest, untilOutput } from '../support/midas.js';
+import {
+  SANITIZED,
+  describeReal,
+  expectExit,
+  experimentForTest,
+  untilOutput,
+} from '../support/midas.js';
 import { CLIENT, stage } from '../support/stage.js';
 import { interrupt, stress } from '../support/stress.js';
 
@@ -15,7 +21,18 @@ describeReal('a client that is signalled', () => {
       'by rare ones',
       {
         count: 7,
-        signals: ['SIGQUIT', 'SIGABRT', 'SIGSEGV', 'SIGBUS', 'SIGXCPU', 'SIGVTALRM', 'SIGPWR'],
+        signals: [
+          'SIGQUIT',
+          'SIGABRT',
+          'SIGSEGV',
+          'SIGBUS',
+          'SIGXCPU',
+          'SIGVTALRM',
+          'SIGPWR',
+        ].filter(
+          // AddressSanitizer takes this one for a crash.
+          (name) => !SANITIZED || name !== 'SIGBUS',
+        ),
       },
     ],
     [
@@ -34,13 +51,17 @@ describeReal('a client that is signalled', () => {
   test('to suspend it keeps nobody out of the ODB, and goes on afterwards', async () => {
     const s = await stage(false);
     // A stop signal is ignored in a process group without a parent in its session.
-    const parent = s.experiment.spawn('python3', [
-      '-c',
-      'import os, subprocess, sys; subprocess.run(sys.argv[1:], preexec_fn=os.setpgrp)',
-      process.execPath,
-      s.write(`${CLIENT} const big = new Float64Array(20_000); console.log('pid', process.pid);
+    const parent = s.experiment.spawn(
+      'python3',
+      [
+        '-c',
+        'import os, subprocess, sys; subprocess.run(sys.argv[1:], preexec_fn=os.setpgrp)',
+        process.execPath,
+        s.write(`${CLIENT} const big = new Float64Array(20_000); console.log('pid', process.pid);
         for (let n = 0; ; n++) midas.odb.set('/Z', { n, big });`),
-    ]);
+      ],
+      { LD_PRELOAD: process.env.LD_PRELOAD ?? '' },
+    );
     await untilOutput(parent, /pid \d+\n/);
     const pid = Number(/pid (\d+)/.exec(parent.output)[1]);
     try {
