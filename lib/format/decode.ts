@@ -135,7 +135,7 @@ function bankName(code: number): string {
     name = String.fromCharCode(code & 0xff, (code >> 8) & 0xff, (code >> 16) & 0xff, code >>> 24);
     // A shorter name ends in NUL.
     name = name.split('\0')[0] ?? '';
-    name = Object.keys({ [name]: 0 })[0];
+    name = Object.keys({ [name]: 0 })[0] ?? name;
     names.set(code, name);
   }
   return name;

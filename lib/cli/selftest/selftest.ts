@@ -68,8 +68,11 @@ export async function selftest(args: string[]): Promise<number> {
     }
   };
   const outcomes = new Map<Trial, Promise<void>>();
-  const once = (trial: Trial) =>
-    outcomes.get(trial) ?? outcomes.set(trial, inNewExperiment(trial)).get(trial);
+  const once = (trial: Trial) => {
+    const outcome = outcomes.get(trial) ?? inNewExperiment(trial);
+    outcomes.set(trial, outcome);
+    return outcome;
+  };
 
   if (await check('addon', () => describeMidas(facts))) {
     for (const [title, trial] of Object.entries(FEATURES)) await check(title, () => once(trial));
