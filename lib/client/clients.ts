@@ -43,7 +43,8 @@ export class Clients {
   async shutdown(name: string, { timeout = 10_000 }: { timeout?: number } = {}): Promise<void> {
     const deadline = performance.now() + requireInteger(timeout, 'The timeout', 1, 2 ** 31 - 1);
     const peer = this.peer(name);
-    const late = () => new MidasError('CM_TIMEOUT', `the client "${name}" did not stop within ${timeout} ms`);
+    const late = () =>
+      new MidasError('CM_TIMEOUT', `the client "${name}" did not stop within ${timeout} ms`);
     const { status } = await this.#backend.requestShutdown(peer, timeout);
     if (status === statusOf('RPC_TIMEOUT')) throw late();
     if (status !== SUCCESS) throw new MidasError(status, `cannot reach the client "${name}"`);

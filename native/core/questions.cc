@@ -64,7 +64,9 @@ void sendSome(int socket, std::string& bytes) {
 void reply(const Question& question, const Outcome& outcome) {
   std::string bytes = outcome.text.substr(0, question.room > 0 ? question.room - 1 : 0);
   bytes.resize(ALIGN8(bytes.size() + 1));
-  auto ordered = [&](DWORD word) { return question.otherByteOrder ? __builtin_bswap32(word) : word; };
+  auto ordered = [&](DWORD word) {
+    return question.otherByteOrder ? __builtin_bswap32(word) : word;
+  };
   NET_COMMAND_HEADER header{};
   header.routine_id = ordered(outcome.status);
   header.param_size = ordered(bytes.size());
@@ -127,7 +129,9 @@ struct Answers : Part {
     for (Notice& notice : unposted) notices::post(std::move(notice));
     unposted.clear();
   }
-  void chores() override { dismissOlderThan(kLongestHandler, "the client's handler did not finish"); }
+  void chores() override {
+    dismissOlderThan(kLongestHandler, "the client's handler did not finish");
+  }
   bool windDown() override {
     dismissOlderThan(0s, kLeaving);
     return false;

@@ -21,7 +21,10 @@ const LOG_LINES = 10_000;
 const IDLE = { 'Transition in progress': 0, 'Requested transition': 0 };
 export const DONE: Outcome = { status: SUCCESS, text: '' };
 
-export const LEAVING: Outcome = { status: statusOf('FE_ERR_DRIVER'), text: 'the client is disconnecting' };
+export const LEAVING: Outcome = {
+  status: statusOf('FE_ERR_DRIVER'),
+  text: 'the client is disconnecting',
+};
 
 export interface Member {
   readonly name: string;
