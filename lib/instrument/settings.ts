@@ -88,7 +88,8 @@ export class Settings {
   /** Takes a hotlink, after a `refresh`. True if that leaves more to send. */
   hear({ key = '', index, value }: Change, swept: boolean): boolean {
     const values = [value].flat() as OdbScalar[];
-    // Hotlinks come in the order of the writes, so this one preceded a new address that is known.
+    // The hotlink of a new address is still to come, so this one may well have preceded it. The
+    // reverse proves nothing: libmidas hands on the first of several waiting hotlinks last.
     const early = this.#address.some((name) =>
       this.demands.of(name).some((demand) => this.#writes.isBehind(demand)),
     );
@@ -96,16 +97,11 @@ export class Settings {
     for (const [i, demand] of this.demands.covered(key, index).entries()) {
       const found = values[i];
       const heard = found === undefined ? 'nothing' : this.#writes.hear(demand, found, swept);
-      if (!demand.leaf.send) continue;
-      if (heard === 'repeated') {
-        demand.edit();
-        if (early) demand.doubt = MOVED;
-        demand.resend();
-        more = true;
-      } else if (heard === 'changed' && !early && demand.edited && demand.doubt === MOVED) {
-        demand.edit();
-        more = true;
-      }
+      if (!demand.leaf.send || heard !== 'repeated') continue;
+      demand.edit();
+      if (early) demand.doubt = MOVED;
+      demand.resend();
+      more = true;
     }
     return more;
   }

@@ -331,6 +331,7 @@ export function instrumentContract(c) {
     await shows(/^red/);
     set('Vset[0]', 25);
     set('Host', 'b');
+    await expect.poll(() => supply.count('open b')).toBeGreaterThan(0);
     set('Vset[2]', 7);
     Object.assign(supply, { volts: [1, 2, 3], plugged: true });
     await shows(/^red: Not sent: Settings\/Vset\[0\] is 25, .* another address.* has 1\b/);
