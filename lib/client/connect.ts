@@ -2,7 +2,7 @@ import type { Backend } from '../backend/backend.js';
 import { MidasError, messageOf } from '../format/errors.js';
 import { KEEP_OUT, lacksLockGuard } from '../backend/installation.js';
 import { openNative } from '../backend/native.js';
-import { Alarms } from './alarms.js';
+import { Alarms } from './alarms/alarms.js';
 import { Clients } from './clients.js';
 import { Events } from './events/buffers.js';
 import { History } from './history/history.js';

@@ -34,6 +34,27 @@ export function alarmsContract(c) {
     expect(message).toMatch(/^[^<>$;'"`\ufffd]+é\.\.\.$/);
   });
 
+  test('a held alarm obeys a reset until the next occasion, and outlasts a loaded ODB', () => {
+    const held = c.midas.alarms.hold('Held');
+    expect(alarm('Held')).toMatchObject({ type: 'internal', enabled: true, triggered: false });
+    const saved = c.odb.get('/Alarms/Alarms/Held');
+    held.raise({ id: 'a', message: 'low' });
+    held.raise({ id: 'a', message: 'lower', class: 'Warning' });
+    expect(alarm('Held')).toMatchObject({ class: 'Warning', condition: 'lower (a)' });
+    expect(c.odb.get('/Alarms/Alarms/Held/Triggered')).toBe(1);
+    c.odb.set('/Alarms/Alarms/Held', saved);
+    expect(held.wasReset('a')).toBe(false);
+    held.raise({ id: 'a', message: 'low' });
+    expect(held.triggered).toBe(true);
+    c.midas.alarms.reset('Held');
+    held.raise({ id: 'a', message: 'lowest' });
+    expect([held.triggered, c.midas.alarms.hold('Held').wasReset('a')]).toEqual([false, true]);
+    held.raise({ id: 'b', message: 'low', class: 'Misspelt' });
+    expect(alarm('Held')).toMatchObject({ class: 'Alarm', triggered: true });
+    held.end();
+    expect([held.triggered, held.wasReset('b')]).toEqual([false, false]);
+  });
+
   test('classes', () => {
     const { alarms } = c.midas;
     expect(thrown(() => alarms.trigger('X', 'x', { class: 'Cryo' })).code).toBe('AL_INVALID_NAME');

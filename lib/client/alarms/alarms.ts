@@ -1,48 +1,21 @@
-import type { Backend } from '../backend/backend.js';
-import { foldCase } from '../format/node.js';
-import { unixTime } from '../format/event-header.js';
-import { MidasError } from '../format/errors.js';
-import { AlarmStops } from './alarm-stops.js';
-import type { Log, Message } from './log.js';
-import type { Odb } from './odb/odb.js';
-import { key } from './odb/schema.js';
-import { isPlainObject } from './odb/values.js';
-import { plainLine, requireInteger, requireName, requireText, shorten } from '../format/text.js';
+import type { Backend } from '../../backend/backend.js';
+import { foldCase } from '../../format/node.js';
+import { unixTime } from '../../format/event-header.js';
+import { MidasError } from '../../format/errors.js';
+import { Hold, type HeldAlarm } from './held.js';
+import { ALARM_RECORD, ALARMS, CLASS_RECORD, CLASSES } from './records.js';
+import { AlarmStops } from './stops.js';
+import { harmless, requireFormat } from './text.js';
+import type { Log, Message } from '../log.js';
+import type { Odb } from '../odb/odb.js';
+import { isPlainObject } from '../odb/values.js';
+import { requireInteger, requireName, requireText } from '../../format/text.js';
 
-const ALARMS = '/Alarms/Alarms';
-const CLASSES = '/Alarms/Classes';
-const MESSAGE_BYTES = 79;
 // libmidas formats class, message and command into 256 bytes, unchecked.
 const COMMAND_BYTES = 140;
 const TYPES = [undefined, 'internal', 'program', 'evaluated', 'periodic'] as const;
 const CONDITION =
   /^(?:access(?:_running)?\((\/[^<>=!&]+)\)|(\/[^<>=!&]*[^<>=!& ])) *(?:[<>=!]=|[<>=&]) *[\w.+-]+$/;
-
-// libmidas reads these as C structures, so their order and sizes matter.
-const ALARM_RECORD = {
-  Active: key.bool(),
-  Triggered: key.int32(),
-  Type: key.int32(3),
-  'Check interval': key.int32(60),
-  'Checked last': key.uint32(),
-  'Time triggered first': key.string('', { size: 32 }),
-  'Time triggered last': key.string('', { size: 32 }),
-  Condition: key.string('', { size: 256 }),
-  'Alarm Class': key.string('', { size: 32 }),
-  'Alarm Message': key.string('', { size: 80 }),
-};
-const CLASS_RECORD = {
-  'Write system message': key.bool(true),
-  'Write Elog message': key.bool(),
-  'System message interval': key.int32(60),
-  'System message last': key.uint32(),
-  'Execute command': key.string('', { size: 256 }),
-  'Execute interval': key.int32(),
-  'Execute last': key.uint32(),
-  'Stop run': key.bool(),
-  'Display BGColor': key.string('red', { size: 32 }),
-  'Display FGColor': key.string('black', { size: 32 }),
-};
 
 export interface Alarm {
   readonly name: string;
@@ -75,38 +48,6 @@ export interface AlarmClass {
   readonly messageInterval?: number;
   /** The banner's colour on the Status page. */
   readonly color?: string;
-}
-
-// Look-alikes: an alarm's message goes into web pages as HTML, and into a class's shell command.
-const HARMLESS: Record<string, string> = {
-  '<': '‹',
-  '>': '›',
-  '"': '”',
-  "'": '’',
-  '`': '’',
-  $: '＄',
-  '\\': '/',
-  ';': ',',
-  '&': '+',
-  '|': '¦',
-};
-const harmless = (text: string) =>
-  shorten(
-    plainLine(text).replace(/[<>"'`$\\;&|]/g, (c) => HARMLESS[c] ?? ''),
-    MESSAGE_BYTES,
-  );
-
-/** libmidas hands these texts to sprintf with one string. */
-function requireFormat(text: string, what: string): string {
-  if (
-    text
-      .replace(/%%|(%s)/g, '$1')
-      .replace('%s', '')
-      .includes('%')
-  ) {
-    throw new RangeError(`${what} can hold one %s; write any other % as %%`);
-  }
-  return text;
 }
 
 export class Alarms {
@@ -150,6 +91,11 @@ export class Alarms {
     if (triggered && isNews && effect === 'stop') this.#stops.noteAsked();
     if (triggered && isNews && effect === 'too early') this.#duringStart.add(name);
     return triggered;
+  }
+
+  /** An alarm that follows a state of the program. Its record is made now, while the ODB has room. */
+  hold(name: string): HeldAlarm {
+    return new Hold(requireName(name, 'The alarm name'), this, this.#odb, this.#log);
   }
 
   /** False if the alarm was not triggered. */

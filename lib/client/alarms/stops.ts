@@ -1,8 +1,8 @@
 // libmidas starts one mtransition for each alarm whose class stops the run. Dozens of them call
 // every client over and over, and a late one stops the next run.
-import { RunStates, Transition } from '../backend/backend.js';
-import { unixTime } from '../format/event-header.js';
-import type { Odb } from './odb/odb.js';
+import { RunStates, Transition } from '../../backend/backend.js';
+import { unixTime } from '../../format/event-header.js';
+import type { Odb } from '../odb/odb.js';
 
 /** How long an mtransition may take to begin its stop, and to see it through. */
 const [TO_BEGIN_MS, TO_END_MS] = [10_000, 60_000];
