@@ -98,7 +98,8 @@ export interface Backend {
   watch(id: number, realPath: string): void;
   unwatch(id: number): void;
 
-  message(type: number, facility: string, text: string): void;
+  /** With `withOrigin`, an error starts with the place in the source that sent it. */
+  message(type: number, facility: string, text: string, withOrigin?: boolean): void;
   /** Lines of `<Unix time> <time> <date> <message>`, newest first. `until` is a hint, or 0. */
   recentMessages(count: number, facility: string, until: number): string;
   /** One name to a line. */

@@ -99,8 +99,8 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     transition: (transition, run) => jobs.start((id) => live.transition(id, transition, run)),
     callRpc: (peer, call) => reach().call(peer, call),
     requestShutdown: (peer, timeout) => reach().requestShutdown(peer, timeout),
-    message(type, facility, text) {
-      const where = type === MessageTypes.error ? origin() : NO_ORIGIN;
+    message(type, facility, text, withOrigin = true) {
+      const where = type === MessageTypes.error && withOrigin ? origin() : NO_ORIGIN;
       attempt(() => live.message(type, facility, text, ...where));
     },
     async close() {

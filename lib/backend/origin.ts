@@ -10,8 +10,6 @@ const FRAME = /^\s*at (?:async )?(?:(.*?) \()?(.+):(\d+):\d+\)?$/;
 
 type Origin = [file: string, line: number, routine: string];
 export const NO_ORIGIN: Origin = ['', 0, ''];
-/** The watchdog's errors are read on shift, where its guide helps and its source does not. */
-const WATCHDOG_GUIDE: Origin = ['operators.md', 0, 'watchdog'];
 
 const word = (text: string, bytes: number) => head(text.replace(/[^\p{L}\p{N}_.-]/gu, ''), bytes);
 
@@ -23,16 +21,13 @@ export function origin(): Origin {
       const [, routine = '', file = 'node:', line] = FRAME.exec(text) ?? [];
       return file.startsWith('node:') ? [] : [{ routine, file, line: Number(line) }];
     });
-  const below = (file: string, folders: RegExp) =>
-    file.startsWith(LIBRARY) && folders.test(file.slice(LIBRARY.length));
   const {
     file = process.argv[1] ?? 'node',
     line = 0,
     routine = '',
-  } = frames.find(({ file }) => !below(file, /^(?!watchdog)/)) ??
-  frames.find(({ file }) => !below(file, /^(backend|client\/log)/)) ??
+  } = frames.find(({ file }) => !file.startsWith(LIBRARY)) ??
+  frames.find(({ file }) => !/^(backend|client\/log)/.test(file.slice(LIBRARY.length))) ??
   {};
-  if (below(file, /^watchdog/)) return WATCHDOG_GUIDE;
   const name = word(routine.replace(/ \[as .*|^.*\./g, ''), ROUTINE_BYTES);
   return [
     word(basename(file.replace(/%[\dA-F]{2}|\?.*/g, '')), FILE_BYTES),

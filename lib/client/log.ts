@@ -28,6 +28,11 @@ export interface MessageOptions {
   readonly facility?: string;
 }
 
+export interface ErrorOptions extends MessageOptions {
+  /** `false` leaves out the file, line and function, for a fault that is not the program's own. */
+  readonly origin?: boolean;
+}
+
 export interface RecentOptions extends MessageOptions {
   /** Only messages whose `time` is earlier. */
   readonly before?: Date;
@@ -68,7 +73,7 @@ export class Log {
     this.#send('info', text, options);
   }
 
-  error(text: string, options?: MessageOptions): void {
+  error(text: string, options?: ErrorOptions): void {
     this.#send('error', text, options);
   }
 
@@ -153,13 +158,13 @@ export class Log {
     return this.#backend.facilities().split('\n').filter(Boolean).sort();
   }
 
-  #send(type: MessageType, text: string, { facility = 'midas' }: MessageOptions = {}): void {
+  #send(type: MessageType, text: string, { facility = 'midas', origin }: ErrorOptions = {}): void {
     if (typeof text !== 'string') throw new TypeError('A message must be a string');
     requireFacility(facility);
     let rest = plainLine(text);
     do {
       const part = head(rest, MESSAGE_BYTES);
-      this.#backend.message(MessageTypes[type], facility, part);
+      this.#backend.message(MessageTypes[type], facility, part, origin !== false);
       // A burst of our own leaves subscribers no turn to fetch it in.
       if (++this.#sent % PULL_EVERY === 0) this.#buffer?.receiver.pull();
       rest = rest.slice(part.length);

@@ -8,12 +8,17 @@ namespace {
 // cm_msg_retrieve() gives at most 1,000 bytes of a line.
 constexpr size_t kLineBytes = 1024;
 constexpr int kMostLines = 10000;
+// libmidas adds file, line and routine only if the type equals MT_ERROR. It labels a message by the
+// bits that it knows, and gives subscribers the low 16, so this one changes nothing else.
+constexpr int kWithoutOrigin = 1 << 16;
 
-// message(type, facility, text, file, line, routine)
+// message(type, facility, text, file, line, routine): an error with no file has no origin.
 Napi::Value message(Args args) {
-  const int type = intArg(args, 0), line = intArg(args, 4);
+  int type = intArg(args, 0);
+  const int line = intArg(args, 4);
   const std::string facility = textArg(args, 1), text = textArg(args, 2);
   const std::string file = textArg(args, 3), routine = textArg(args, 5);
+  if (type == MT_ERROR && file.empty()) type |= kWithoutOrigin;
   if (facility == "midas") {
     cm_msg(type, file.c_str(), line, routine.c_str(), "%s", text.c_str());
     cm_msg_flush_buffer();
