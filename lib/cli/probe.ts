@@ -1,13 +1,23 @@
 // First contact with a real device: what it says to TRIGGERED, and what we make of that.
 import { parseArgs } from 'node:util';
 import { LineError } from '../index.js';
-import { distinct } from '../watchdog/advice/index.js';
-import { ignoreFor, type Suggestion } from '../watchdog/advice/patterns.js';
-import { templateFor } from '../watchdog/advice/template.js';
+import { distinct } from '../watchdog/device/advice/index.js';
+import { ignoreFor, type Suggestion } from '../watchdog/device/advice/patterns.js';
+import { templateFor } from '../watchdog/device/advice/template.js';
 import { label } from '../watchdog/channels.js';
-import { DeviceLink } from '../watchdog/link.js';
-import { TRIGGERED, quote, readTrips, understand, type Meaning } from '../watchdog/protocol.js';
-import { compileIgnore, compileTemplate, type ReplyFormat } from '../watchdog/reply-format.js';
+import { DeviceLink } from '../watchdog/device/link.js';
+import {
+  TRIGGERED,
+  quote,
+  readTrips,
+  understand,
+  type Meaning,
+} from '../watchdog/device/protocol.js';
+import {
+  compileIgnore,
+  compileTemplate,
+  type ReplyFormat,
+} from '../watchdog/device/reply-format.js';
 import { parseAddress } from '../watchdog/settings.js';
 import { UsageError, wholeNumber } from './flags.js';
 

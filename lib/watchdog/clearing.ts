@@ -1,6 +1,6 @@
 // Settings/Clear: which request is waiting, which trips it acknowledges, and whether it worked. No I/O.
 import type { Trip } from './channels.js';
-import type { Verdict } from './protocol.js';
+import type { Verdict } from './device/protocol.js';
 
 /** A loaded ODB writes all these within a moment, which a person who asks for a Clear does not. */
 const LOADED_TOGETHER = ['host', 'armed', 'maskhi', 'clear'];

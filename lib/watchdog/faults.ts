@@ -1,8 +1,14 @@
 // What can be wrong, in the words of Status and of the log. No I/O.
 import { LineError } from '../index.js';
-import { adviceOnOrder, adviceOnReport, distinct, shapeOf, type Setback } from './advice/index.js';
-import { orderOf, quote, type Reading } from './protocol.js';
-import type { ReplyFormat } from './reply-format.js';
+import {
+  adviceOnOrder,
+  adviceOnReport,
+  distinct,
+  shapeOf,
+  type Setback,
+} from './device/advice/index.js';
+import { orderOf, quote, type Reading } from './device/protocol.js';
+import type { ReplyFormat } from './device/reply-format.js';
 
 /** Line noise is never the same twice, and must not fill the log. */
 const MOST_OF_A_KIND = 10;

@@ -15,7 +15,7 @@ import {
 import { FaultFilter, plainFault } from './faults.js';
 import { Journal } from './journal/index.js';
 import { PATIENCE_MS } from './lapses.js';
-import type { Reading } from './protocol.js';
+import type { Reading } from './device/protocol.js';
 import type { READBACK, Request, VARIABLES, WatchdogEquipment } from './settings.js';
 import { listings, stateName, statusLine, statusOf, type DeviceView } from './status.js';
 import { Trips, type HeldFirstOut } from './trips.js';

@@ -2,8 +2,8 @@
 //
 // A round is the orders that are owed, then TRIGGERED, then whatever needs the trips read first:
 // an order that is repeated, and last CLEAR.
-import { TRIGGERED, denies, judge, type Reading, type Verdict } from './protocol.js';
-import type { ReplyFormat } from './reply-format.js';
+import { TRIGGERED, denies, judge, type Reading, type Verdict } from './device/protocol.js';
+import type { ReplyFormat } from './device/reply-format.js';
 
 const REPEAT_UNCONFIRMED_MS = 2000;
 

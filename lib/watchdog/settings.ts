@@ -3,9 +3,14 @@ import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { key, type Binding, type Equipment, type Midas } from '../index.js';
 import { CHANNELS, formatMask } from './channels.js';
-import type { Address } from './link.js';
-import { quote } from './protocol.js';
-import { compileAccept, compileIgnore, compileTemplate, type ReplyFormat } from './reply-format.js';
+import type { Address } from './device/link.js';
+import { quote } from './device/protocol.js';
+import {
+  compileAccept,
+  compileIgnore,
+  compileTemplate,
+  type ReplyFormat,
+} from './device/reply-format.js';
 
 const DEFAULT_TIMEOUT_MS = 2000;
 const LONGEST_TIMEOUT_MS = 600_000;

@@ -1,6 +1,6 @@
 // Carries out the device's rules. The instrument framework decides when: it opens, reads and retries.
 import { LineError, type InstrumentState } from '../index.js';
-import { Boxes, formatAddress } from './boxes.js';
+import { AddressClaim, formatAddress } from './device/address-claim.js';
 import { CHANNELS, type Trip } from './channels.js';
 import { Clearing } from './clearing.js';
 import {
@@ -10,9 +10,9 @@ import {
   faultsOfReading,
   plainFault,
 } from './faults.js';
-import { DeviceLink } from './link.js';
-import { TRIGGERED, judge, orderOf, readTrips } from './protocol.js';
-import type { ReplyFormat } from './reply-format.js';
+import { DeviceLink } from './device/link.js';
+import { TRIGGERED, judge, orderOf, readTrips } from './device/protocol.js';
+import type { ReplyFormat } from './device/reply-format.js';
 import { Reporter } from './reporter.js';
 import * as rules from './rules.js';
 import { Requests, type Request, type WatchdogEquipment } from './settings.js';
@@ -34,7 +34,7 @@ export interface Session {
 export class Supervisor {
   readonly #requests: Requests;
   readonly #reporter: Reporter;
-  readonly #boxes: Boxes;
+  readonly #boxes: AddressClaim;
   readonly #clearing = new Clearing();
   readonly #unasked = new Unasked();
   #session: Session | undefined;
@@ -46,7 +46,7 @@ export class Supervisor {
 
   constructor(private readonly equipment: WatchdogEquipment) {
     this.#requests = new Requests(equipment.settings);
-    this.#boxes = new Boxes(equipment);
+    this.#boxes = new AddressClaim(equipment);
     const { Unconfirmed, LastTrip } = equipment.readback.refresh().values;
     const { trips } = (this.#reporter = new Reporter(equipment, this.#requests.read()));
     if (this.#request.clear) {

@@ -1,7 +1,7 @@
 // Which channels count as tripped, given what the device has said, and which of those no person has
 // acknowledged. No I/O.
 import { firstOut, inTimeOrder, type Trip } from './channels.js';
-import type { Reading } from './protocol.js';
+import type { Reading } from './device/protocol.js';
 
 interface Entry {
   readonly trip: Trip;

@@ -1,10 +1,10 @@
 // What the device says without being asked. No I/O.
-import { adviceOnAside, distinct, shapeOf } from './advice/index.js';
+import { adviceOnAside, distinct, shapeOf } from './device/advice/index.js';
 import type { Trip } from './channels.js';
-import { quote, understand, type Reading } from './protocol.js';
-import type { ReplyFormat } from './reply-format.js';
-import { answerTo } from './wording/orders.js';
-import { isGreeting } from './wording/words.js';
+import { quote, understand, type Reading } from './device/protocol.js';
+import type { ReplyFormat } from './device/reply-format.js';
+import { answerTo } from './device/wording/orders.js';
+import { isGreeting } from './device/wording/words.js';
 
 /** A line that keeps coming, such as a heartbeat, is logged again only after this long without it. */
 const FORGOTTEN_AFTER_MS = 60_000;

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { DeviceLink } from '../../dist/watchdog/link.js';
-import { judge } from '../../dist/watchdog/protocol.js';
+import { DeviceLink } from '../../dist/watchdog/device/link.js';
+import { judge } from '../../dist/watchdog/device/protocol.js';
 
 /** A device that sends `greeting`, and then each of `replies` for one command. */
 async function linkTo(greeting, ...replies) {

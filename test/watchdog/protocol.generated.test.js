@@ -7,7 +7,7 @@ import {
   parseMask,
   toArrays,
 } from '../../dist/watchdog/channels.js';
-import { readTrips, understand } from '../../dist/watchdog/protocol.js';
+import { readTrips, understand } from '../../dist/watchdog/device/protocol.js';
 import { check, word } from '../support/generated.js';
 
 const channel = fc.integer({ min: 0, max: 63 });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { firstOut } from '../../dist/watchdog/channels.js';
-import { judge, readTrips } from '../../dist/watchdog/protocol.js';
-import { compileIgnore, compileTemplate } from '../../dist/watchdog/reply-format.js';
+import { judge, readTrips } from '../../dist/watchdog/device/protocol.js';
+import { compileIgnore, compileTemplate } from '../../dist/watchdog/device/reply-format.js';
 
 const TRIP = { channel: 3, pin: 12, firstMs: 1000, lastMs: 2000 };
 const LINE = 'CH3 PIN12 FIRST=1000 LAST=2000';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { readTrips } from '../../dist/watchdog/protocol.js';
+import { readTrips } from '../../dist/watchdog/device/protocol.js';
 import * as rules from '../../dist/watchdog/rules.js';
 import { Trips } from '../../dist/watchdog/trips.js';
 

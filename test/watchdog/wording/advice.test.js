@@ -2,12 +2,12 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { faultsOfOrders, faultsOfReading } from '../../../dist/watchdog/faults.js';
-import { judge, readTrips } from '../../../dist/watchdog/protocol.js';
+import { judge, readTrips } from '../../../dist/watchdog/device/protocol.js';
 import {
   compileAccept,
   compileIgnore,
   compileTemplate,
-} from '../../../dist/watchdog/reply-format.js';
+} from '../../../dist/watchdog/device/reply-format.js';
 import { check } from '../../support/generated.js';
 import { MASK, commandFor } from './samples.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { judge, readTrips } from '../../../dist/watchdog/protocol.js';
-import { compileAccept, compileIgnore } from '../../../dist/watchdog/reply-format.js';
-import { VOCABULARY } from '../../../dist/watchdog/wording/phrase.js';
-import { isGreeting } from '../../../dist/watchdog/wording/words.js';
+import { judge, readTrips } from '../../../dist/watchdog/device/protocol.js';
+import { compileAccept, compileIgnore } from '../../../dist/watchdog/device/reply-format.js';
+import { VOCABULARY } from '../../../dist/watchdog/device/wording/phrase.js';
+import { isGreeting } from '../../../dist/watchdog/device/wording/words.js';
 import { check } from '../../support/generated.js';
 import * as samples from './samples.js';
 

@@ -3,7 +3,7 @@
 // Replies carry no tag. If a greeting that ends in END passes for the first reply, every later reply
 // answers the command before, and ARM's empty reply would read as "no trip". So wherever that may
 // have happened, the link listens on: if another END follows, that was the real reply.
-import { LineClient, LineError } from '../index.js';
+import { LineClient, LineError } from '../../index.js';
 import { isAnswer, isEnd, mayBeGreeting } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
 import { isBlank, isGreeting, unprompted } from './wording/words.js';

@@ -1,6 +1,6 @@
 // What the device's replies mean. No I/O. Only what is recognised is believed: any other line is
 // "not understood" or "unconfirmed", never "no trip" or "done".
-import { CHANNELS, type Trip } from './channels.js';
+import { CHANNELS, type Trip } from '../channels.js';
 import type { Fields, ReplyFormat } from './reply-format.js';
 import { answerTo, leansAgainst, respell, type Order } from './wording/orders.js';
 import { countIn, saysNothing } from './wording/reports.js';

@@ -2,7 +2,7 @@
 //
 // A wrong template names the wrong channel, or drops one, and nothing would show it. So there is a
 // suggestion only where the line itself tells what each of its numbers is.
-import { CHANNELS } from '../channels.js';
+import { CHANNELS } from '../../channels.js';
 import { understand } from '../protocol.js';
 import { compileTemplate, type Field } from '../reply-format.js';
 import { fieldNamed } from '../wording/trip-line.js';

@@ -2,7 +2,7 @@
 //
 // A suggestion gets pasted without much thought, so a line that looks like bad news gets none. The
 // lists of words here only withhold advice; nothing is believed because it is missing from them.
-import { LONGEST_SAVED } from '../channels.js';
+import { LONGEST_SAVED } from '../../channels.js';
 import { TRIGGERED, orderOf, understand, withMaskNamed } from '../protocol.js';
 import { escapeRegExp, type ReplyFormat } from '../reply-format.js';
 import { answerTo, leansAgainst, type Order } from '../wording/orders.js';

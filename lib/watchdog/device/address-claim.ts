@@ -1,8 +1,8 @@
 // What several copies of the frontend owe one another. Each publishes the address it holds.
 import { lookup } from 'node:dns/promises';
 import { SocketAddress, isIPv6 } from 'node:net';
-import type { Midas } from '../index.js';
-import { valuesAt } from './alarms.js';
+import type { Midas } from '../../index.js';
+import { valuesAt } from '../alarms.js';
 import type { Address } from './link.js';
 
 const FAMILY = /^ARDUINO_WD\d*$/i;
@@ -37,7 +37,7 @@ async function isSameBox(ours: Address, theirs: string, sameMachine: boolean): P
   return sameName || mine.some((address) => others.includes(address));
 }
 
-export class Boxes {
+export class AddressClaim {
   /** The copy to which we last gave way. */
   #holder: string | undefined;
   readonly #missingSince = new Map<string, number>();
