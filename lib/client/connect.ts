@@ -12,7 +12,7 @@ import { Log } from './log.js';
 import { Odb } from './odb/odb.js';
 import { Rpc } from './rpc.js';
 import { Runs } from './runs.js';
-import { Turns } from './turns.js';
+import { RpcGate } from './rpc-gate.js';
 import { requireFunction, requireInteger, requireName, requireText } from '../format/text.js';
 
 // MIDAS has 31 bytes for a name, and appends up to two digits to one that is taken, unchecked.
@@ -76,13 +76,13 @@ export class Midas {
     this.version = backend.version;
     this.remote = backend.remote;
     this.odb = new Odb(backend, lifetime);
-    const turns = new Turns();
-    this.runs = new Runs(backend, lifetime, this.odb, turns);
+    const gate = new RpcGate();
+    this.runs = new Runs(backend, lifetime, this.odb, gate);
     this.events = new Events({ backend, lifetime, odb: this.odb, runs: this.runs });
     this.log = new Log(backend, this.events);
     this.alarms = new Alarms(backend, this.odb, this.log);
     this.clients = new Clients(backend, this.odb);
-    this.rpc = new Rpc(backend, lifetime, this.clients, this.log, turns);
+    this.rpc = new Rpc(backend, lifetime, this.clients, this.log, gate);
     const ownHistory: OpenSource = async (channel, signal) =>
       (await import('./history/channel.js')).openChannel(backend, this.odb, channel, signal);
     this.history = new History(history ?? ownHistory, lifetime);

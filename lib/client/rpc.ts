@@ -4,7 +4,7 @@ import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import type { Clients } from './clients.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
 import { finishesWithin } from '../backend/patience.js';
-import type { Turns } from './turns.js';
+import type { RpcGate } from './rpc-gate.js';
 import type { Log } from './log.js';
 import { head, requireFunction, requireInteger, requireText } from '../format/text.js';
 
@@ -27,14 +27,14 @@ export class Rpc {
   readonly #lifetime: Lifetime;
   readonly #clients: Clients;
   readonly #log: Log;
-  readonly #turns: Turns;
+  readonly #gate: RpcGate;
   readonly #handlers = new Map<string, RpcHandler>();
   /** Calls to one client are made in order. */
   readonly #lastCalls = new Map<string, Promise<unknown>>();
 
   /** @internal */
-  constructor(backend: Backend, lifetime: Lifetime, clients: Clients, log: Log, turns: Turns) {
-    this.#turns = turns;
+  constructor(backend: Backend, lifetime: Lifetime, clients: Clients, log: Log, gate: RpcGate) {
+    this.#gate = gate;
     this.#backend = backend;
     this.#lifetime = lifetime;
     this.#clients = clients;
@@ -69,8 +69,8 @@ export class Rpc {
     const line = foldCase(requireText(client, 'The client name'));
     const deadline = performance.now() + call.timeout;
     // From a handler it may be a call back, for which an earlier call is waiting.
-    const earlier = this.#turns.handling > 0 ? undefined : this.#lastCalls.get(line);
-    const pending = this.#turns.outward(async (): Promise<Outcome> => {
+    const earlier = this.#gate.handling > 0 ? undefined : this.#lastCalls.get(line);
+    const pending = this.#gate.outward(async (): Promise<Outcome> => {
       if (earlier && !(await finishesWithin(earlier, call.timeout))) {
         return { status: statusOf('RPC_TIMEOUT'), text: 'an earlier call has not returned' };
       }
@@ -107,7 +107,7 @@ export class Rpc {
     }
     try {
       const text = requireText(
-        asText(await this.#turns.take(() => (this.#lifetime.require(), handler(args)))),
+        asText(await this.#gate.take(() => (this.#lifetime.require(), handler(args)))),
         'The reply',
       );
       const size = Buffer.byteLength(text);

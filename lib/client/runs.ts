@@ -8,7 +8,7 @@ import {
 } from '../backend/backend.js';
 import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
-import type { Turns } from './turns.js';
+import type { RpcGate } from './rpc-gate.js';
 import type { Odb } from './odb/odb.js';
 import {
   plainLine,
@@ -65,17 +65,17 @@ export class Runs {
   readonly #odb: Odb;
   readonly #handlers = new Map<string, Set<TransitionHandler>>();
   readonly #deferring = new Set<number>();
-  readonly #turns: Turns;
+  readonly #gate: RpcGate;
   #requesting: Promise<undefined> | undefined;
 
   /** @internal */
-  constructor(backend: Backend, lifetime: Lifetime, odb: Odb, turns: Turns) {
-    this.#turns = turns;
+  constructor(backend: Backend, lifetime: Lifetime, odb: Odb, gate: RpcGate) {
+    this.#gate = gate;
     this.#backend = backend;
     this.#lifetime = lifetime;
     this.#odb = odb;
     backend.listener.transition = (transition, sequence, run) =>
-      turns.handle(() => this.#handle(transition, sequence, run));
+      gate.handle(() => this.#handle(transition, sequence, run));
   }
 
   get state(): RunState {
@@ -176,7 +176,7 @@ export class Runs {
     const run = name === 'start' ? Number(this.#odb.get(`${RECORD}/run_number`)) : this.number;
     let failed = false;
     try {
-      await this.#turns.handle(() => ready(run));
+      await this.#gate.handle(() => ready(run));
     } catch (error) {
       failed = true;
       this.#report(`Preparing to ${name} run ${run} failed: ${messageOf(error)}`);
@@ -216,7 +216,7 @@ export class Runs {
     if (!(run >= 1 && run <= LARGEST_RUN)) {
       throw new MidasError('CM_INVALID_TRANSITION', `cannot ${name}: ${run} is not a run number`);
     }
-    const request = this.#turns.outward(() => this.#backend.transition(Transition[name], run));
+    const request = this.#gate.outward(() => this.#backend.transition(Transition[name], run));
     const done = () => (this.#requesting = undefined);
     this.#requesting = request.then(done, done);
     const { status, text } = await request;

@@ -6,7 +6,7 @@ import type { Schema } from '../client/odb/schema.js';
 import type { OdbChange } from '../client/odb/watches.js';
 import type { Equipment } from '../frontend/definition.js';
 import { Demands, sendersOf, type Demand } from './demands.js';
-import { Taken } from './taken.js';
+import { AdoptionLog } from './adoption-log.js';
 import type { AnyInstrumentOptions } from './types.js';
 import { some } from './wording.js';
 import { Writes } from './writes.js';
@@ -22,7 +22,7 @@ export class Settings {
   /** Adopted values whose hotlink is still to come. */
   readonly #echoes = new Map<Demand, OdbScalar | undefined>();
   readonly #writes = new Writes();
-  readonly #taken = new Taken((text) => this.equipment.midas.log.info(this.#named(text)));
+  readonly #adoptions = new AdoptionLog((text) => this.equipment.midas.log.info(this.#named(text)));
   #adopting = false;
 
   constructor(
@@ -43,11 +43,11 @@ export class Settings {
   /** Twice a second. */
   tick(): void {
     this.#writes.age();
-    this.#taken.tell();
+    this.#adoptions.tell();
   }
 
   end(): void {
-    this.#taken.tell(true);
+    this.#adoptions.tell(true);
     const unsent = this.demands.all
       .filter(({ leaf, edited, pending }) => leaf.send && edited && pending)
       .map(({ name, value }) => `${name} ${describe(value)}`);
@@ -145,7 +145,7 @@ export class Settings {
       this.#take(update);
     } finally {
       this.#adopting = false;
-      this.#taken.tell();
+      this.#adoptions.tell();
     }
   }
 
@@ -164,7 +164,7 @@ export class Settings {
         demand.update(value);
         demand.edited = false;
         this.#echoes.set(demand, demand.value);
-        this.#taken.add(demand.name, value, before);
+        this.#adoptions.add(demand.name, value, before);
       }
       demand.holds(value);
     }

@@ -9,7 +9,7 @@ import { parseNumbers } from './numbers.js';
 import { checkAddress, checkOptions, encodeCommand } from './options.js';
 import type { LineClientOptions, LineOptions } from './options.js';
 import { pathOf, reasonOf, release, tune, whenOpen, type ByteStream } from './streams.js';
-import { Turns } from './turns.js';
+import { CommandQueue } from './command-queue.js';
 
 /** A line that has been silent for this long is not in the middle of a reply. */
 const QUIET_MS = 100;
@@ -29,7 +29,7 @@ export class LineClient {
   readonly #options: LineOptions;
   readonly #stream: ByteStream;
   readonly #splitter: LineSplitter;
-  readonly #turns = new Turns();
+  readonly #queue = new CommandQueue();
   readonly #listeners = new Set<(line: string | LineError) => void>();
   #connecting: ((error?: LineError) => void) | undefined;
   #pending: Pending | undefined;
@@ -97,7 +97,7 @@ export class LineClient {
 
   /** Keeps the commands that `work` sends together: all others wait until it has finished. */
   exclusive<T>(work: (client: LineClient) => T | Promise<T>): Promise<T> {
-    return this.#turns.exclusive(() => work(this));
+    return this.#queue.exclusive(() => work(this));
   }
 
   /** Waits for the next line that nobody asked for. Undefined if none comes in time. */
@@ -176,7 +176,7 @@ export class LineClient {
 
   async #exchange(command: string, lines: string[] | undefined, limit: number): Promise<string[]> {
     const bytes = encodeCommand(command, this.#options);
-    return this.#turns.take(async () => {
+    return this.#queue.take(async () => {
       // Lets Node read what has already arrived, which cannot be this command's reply.
       await setImmediate();
       if (this.#ended) throw this.#ended;

@@ -10,7 +10,7 @@ interface Turn {
   outward: number;
 }
 
-export class Turns {
+export class RpcGate {
   /** How many handlers are running, of transitions too. */
   handling = 0;
   readonly #running = new Set<Turn>();

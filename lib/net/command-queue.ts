@@ -8,7 +8,7 @@ interface Lane {
 }
 
 /** Runs work in the order it was asked for. What `exclusive` work asks for has a lane of its own. */
-export class Turns {
+export class CommandQueue {
   readonly #main: Lane = { tail: Promise.resolve() };
   readonly #context = new AsyncLocalStorage<Lane>();
 

@@ -6,7 +6,7 @@ const MOST_LISTED = 8;
 const MOST_MESSAGES = 3;
 const SPAN_MS = 60_000;
 
-export class Taken {
+export class AdoptionLog {
   readonly #untold = new Map<string, { value: OdbScalar; was: OdbScalar | undefined }>();
   #toldAt: number[] = [];
 
