@@ -16,6 +16,7 @@ export type { Alarm, AlarmClass, Alarms, EvaluatedAlarm } from './client/alarms/
 export type { AlarmOccasion, HeldAlarm } from './client/alarms/held.js';
 export { Refusal } from './client/runs.js';
 export type { RunState, Runs, TransitionName, TransitionResult } from './client/runs.js';
+export type { TakeOptions } from './client/take-run.js';
 export type { ClientInfo, Clients } from './client/clients.js';
 export type { CallOptions, Rpc } from './client/rpc.js';
 

@@ -1,3 +1,4 @@
+import { isTypedArray } from 'node:util/types';
 import type { Backend, Outcome } from '../backend/backend.js';
 import { foldCase } from '../format/node.js';
 import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
@@ -18,8 +19,14 @@ export interface CallOptions {
   readonly maxReplyBytes?: number;
 }
 
+/** Looks at the holder, because a Buffer's own `toJSON` has been applied to `value`. */
+function typedAsArray(this: Record<string, unknown>, name: string, value: unknown): unknown {
+  const given = this[name];
+  return isTypedArray(given) ? Array.from(given as ArrayLike<unknown>) : value;
+}
+
 const asText = (value: unknown): string =>
-  typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
+  typeof value === 'string' ? value : (JSON.stringify(value, typedAsArray) ?? '');
 
 /** MIDAS's JRPC: a command and a string in, a string out. mhttpd's `jrpc` method calls it too. */
 export class Rpc {
@@ -28,7 +35,7 @@ export class Rpc {
   readonly #clients: Clients;
   readonly #log: Log;
   readonly #gate: RpcGate;
-  readonly #handlers = new Map<string, RpcHandler>();
+  readonly #handlers = new Map<string, { handler: RpcHandler; gated: boolean }>();
   /** Calls to one client are made in order. */
   readonly #lastCalls = new Map<string, Promise<unknown>>();
 
@@ -42,14 +49,20 @@ export class Rpc {
     backend.listener.rpc = (command, args, replyBytes) => this.#handle(command, args, replyBytes);
   }
 
+  /** Answers a command until the returned function is called. Handlers take turns. */
   serve(command: string, handler: RpcHandler): () => void {
+    return this.serveWith(command, handler, true);
+  }
+
+  /** @internal A handler that is not `gated` neither waits for others nor holds them up. */
+  serveWith(command: string, handler: RpcHandler, gated: boolean): () => void {
     this.#lifetime.require();
     requireFunction(handler, 'The handler');
     if (this.#handlers.has(requireText(command, 'The command'))) {
       throw new RangeError(`The command "${command}" is already served`);
     }
     if (this.#handlers.size === 0) this.#backend.serveRpc();
-    this.#handlers.set(command, handler);
+    this.#handlers.set(command, { handler, gated });
     return this.#lifetime.hold(() => this.#handlers.delete(command));
   }
 
@@ -98,16 +111,17 @@ export class Rpc {
       ignoringDisconnection(() => this.#log.error(`RPC "${head(command, 100)}" failed: ${why}`));
       return { status, text: head(why, room) };
     };
-    const handler = this.#handlers.get(command);
-    if (!handler) {
+    const served = this.#handlers.get(command);
+    if (!served) {
       return fail(
         statusOf('RPC_INVALID_ID'),
         `unknown command; there are: ${[...this.#handlers.keys()].join(', ')}`,
       );
     }
     try {
+      const call = () => (this.#lifetime.require(), served.handler(args));
       const text = requireText(
-        asText(await this.#gate.take(() => (this.#lifetime.require(), handler(args)))),
+        asText(await (served.gated ? this.#gate.take(call) : this.#gate.handle(call))),
         'The reply',
       );
       const size = Buffer.byteLength(text);

@@ -1,3 +1,5 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { setTimeout } from 'node:timers/promises';
 import {
   DEFERRED,
   MessageTypes,
@@ -10,6 +12,7 @@ import { MidasError, SUCCESS, messageOf, statusOf } from '../format/errors.js';
 import { ignoringDisconnection, type Lifetime } from './lifetime.js';
 import type { RpcGate } from './rpc-gate.js';
 import type { Odb } from './odb/odb.js';
+import { IN_PROGRESS, LOOK_EVERY_MS, REQUESTED, takeRun, type TakeOptions } from './take-run.js';
 import {
   plainLine,
   requireFunction,
@@ -18,9 +21,9 @@ import {
   shorten,
 } from '../format/text.js';
 
-const IN_PROGRESS = '/Runinfo/Transition in progress';
-const REQUESTED = '/Runinfo/Requested transition';
 const RECORD = '/System/Transition';
+/** MIDAS's default time for one client's part in a transition. */
+const LONGEST_STOP_MS = 120_000;
 const ERROR_BYTES = 255;
 const LARGEST_RUN = 2 ** 31 - 1;
 const { start, stop, pause, resume } = Transition;
@@ -67,6 +70,10 @@ export class Runs {
   readonly #deferring = new Set<number>();
   readonly #gate: RpcGate;
   #requesting: Promise<undefined> | undefined;
+  #stopping: Promise<TransitionResult> | undefined;
+  /** Set inside a handler, which would wait for itself if it joined the stop. */
+  readonly #inHandler = new AsyncLocalStorage<true>();
+  #handling = 0;
 
   /** @internal */
   constructor(backend: Backend, lifetime: Lifetime, odb: Odb, gate: RpcGate) {
@@ -75,7 +82,15 @@ export class Runs {
     this.#lifetime = lifetime;
     this.#odb = odb;
     backend.listener.transition = (transition, sequence, run) =>
-      gate.handle(() => this.#handle(transition, sequence, run));
+      gate.handle(async () => {
+        this.#handling++;
+        try {
+          return await this.#inHandler.run(true, () => this.#handle(transition, sequence, run));
+        } finally {
+          // Tracking the context slows every promise of the process.
+          if (--this.#handling === 0) this.#inHandler.disable();
+        }
+      });
   }
 
   get state(): RunState {
@@ -98,10 +113,37 @@ export class Runs {
     return this.#request('start', ['stopped'], run ?? this.number + 1);
   }
 
-  /** Does nothing if no run is going. */
+  /** Does nothing if no run is going, and joins a stop that is under way. */
   async stop(): Promise<TransitionResult> {
     if (this.state === 'stopped' && !this.#busy()) return { run: this.number, deferred: false };
-    return this.#request('stop', ['running', 'paused'], this.number);
+    if (!this.#inHandler.getStore()) {
+      if (this.#stopping) return this.#stopping;
+      if (this.#odb.get(IN_PROGRESS) === stop) return this.#gate.outward(() => this.#joinStop());
+    }
+    const mine = !this.#busy();
+    const request = this.#request('stop', ['running', 'paused'], this.number);
+    return mine ? (this.#stopping = request.finally(() => (this.#stopping = undefined))) : request;
+  }
+
+  /**
+   * Starts a run, waits for some seconds or events, and stops it. On an abort it stops the run and
+   * rejects. It also rejects if someone else stops the run, and never stops another one.
+   */
+  take(options: TakeOptions): Promise<{ readonly run: number }> {
+    return takeRun(this, this.#odb, options);
+  }
+
+  async #joinStop(): Promise<TransitionResult> {
+    const run = this.number;
+    const giveUpAt = performance.now() + LONGEST_STOP_MS;
+    while (this.#odb.get(IN_PROGRESS) === stop && this.number === run) {
+      const putOff = this.#odb.get(REQUESTED) === stop && this.#odb.get(`${RECORD}/deferred`);
+      if (putOff) return { run, deferred: true };
+      if (performance.now() > giveUpAt) break;
+      await setTimeout(LOOK_EVERY_MS);
+    }
+    if (this.state === 'stopped' || this.number !== run) return { run, deferred: false };
+    return this.#request('stop', ['running', 'paused'], run);
   }
 
   async pause(): Promise<TransitionResult> {

@@ -73,6 +73,13 @@ export class MidasEvent {
     return (this.#banks = banks);
   }
 
+  /** The first bank of this name, or undefined if there is none. Throws if it is of another type. */
+  bank<T extends NumberArray>(name: string, type: new (length: number) => T): T | undefined {
+    const data = Object.hasOwn(this.banks, name) ? this.banks[name] : undefined;
+    if (data === undefined || data instanceof type) return data;
+    throw new TypeError(`Bank ${name} is ${data.constructor.name}, not ${type.name}`);
+  }
+
   /** Every bank in order, with its type. */
   get bankList(): Bank[] {
     const banks: Bank[] = [];

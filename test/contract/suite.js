@@ -9,6 +9,7 @@ import { instrumentContract } from './instrument.js';
 import { odbContract } from './odb.js';
 import { runsContract } from './runs.js';
 import { schemaContract } from './schema.js';
+import { scriptingContract } from './scripting.js';
 import { watchContract } from './watch.js';
 
 export function contract(makeExperiment) {
@@ -32,6 +33,7 @@ export function contract(makeExperiment) {
     describe('schemas', () => schemaContract(context));
     describe('files', () => filesContract(context));
     describe('runs', () => runsContract(context));
+    describe('scripting', () => scriptingContract(context));
     describe('events', () => eventsContract(context));
     describe('alarms', () => alarmsContract(context));
     describe('messages, RPC and clients', () => clientsContract(context));

@@ -33,8 +33,13 @@ export async function saveDump(backend: Backend, path: string, file: string): Pr
   }
 }
 
-export async function loadDump(writer: Writer, file: string, path?: string): Promise<void> {
+export async function loadDump(
+  writer: Writer,
+  file: string,
+  path: string | undefined,
+  replace: boolean,
+): Promise<void> {
   const target = path === undefined ? undefined : keyPath(path);
   requireText(file, 'The file name');
-  await (await import('./load.js')).load(writer, file, target);
+  await (await import('./load.js')).load(writer, file, target, replace);
 }

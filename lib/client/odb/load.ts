@@ -16,6 +16,7 @@ import { printValue } from '../../format/dump/values.js';
 import { MidasError } from '../../format/errors.js';
 import { Mode, Tid, foldCase } from '../../format/node.js';
 import { childPath, keyPath, linkTarget, parsePath } from './path.js';
+import { surplusKeys } from './surplus.js';
 import { findNode } from './values.js';
 import type { Hint, Writer } from './writer.js';
 
@@ -146,12 +147,20 @@ class Loader {
   }
 }
 
-export async function load(writer: Writer, file: string, path: string | undefined): Promise<void> {
+export async function load(
+  writer: Writer,
+  file: string,
+  path: string | undefined,
+  replace: boolean,
+): Promise<void> {
   // The file is not compressed, so its size is limit enough.
   const dump = await readDump(new ByteQueue(createReadStream(file)), file, Infinity);
   const { root } = dump;
   if (path === undefined && root === undefined) {
     throw dump.error(0, 'the file does not name its ODB path; give the path to load it to');
   }
-  new Loader(writer, dump, path ?? dump.at(0, () => keyPath(root ?? ''))).load();
+  const target = path ?? dump.at(0, () => keyPath(root ?? ''));
+  const surplus = replace ? surplusKeys(writer.backend, target, dump.top) : [];
+  new Loader(writer, dump, target).load();
+  for (const key of surplus) writer.backend.remove(key);
 }

@@ -107,6 +107,12 @@ export class Odb {
     return valueOf(found);
   }
 
+  /** A key's elements, or those of an index or a range, as an array even if there is only one. */
+  getArray(path: string): OdbScalar[] {
+    const { key, first } = parsePath(path);
+    return first < 0 ? this.#elements(key) : ([this.get(path)].flat() as OdbScalar[]);
+  }
+
   /** Writes a value, an element or a range, or merges an object into a directory: all or nothing. */
   set(path: string, value: OdbInput, options?: SetOptions): void {
     const parsed = parsePath(path);
@@ -271,9 +277,12 @@ export class Odb {
     await saveDump(this.#backend, path, file);
   }
 
-  /** Merges such a file into `path`, by default the one it was saved from: all or nothing. */
-  async load(file: string, path?: string): Promise<void> {
-    await loadDump(this.#writer, file, path);
+  /**
+   * Merges such a file into `path`, by default the one it was saved from: all or nothing.
+   * With `replace`, the keys below `path` that the file lacks are deleted.
+   */
+  async load(file: string, path?: string, options?: { readonly replace?: boolean }): Promise<void> {
+    await loadDump(this.#writer, file, path, options?.replace === true);
   }
 
   #elements(key: string): OdbScalar[] {

@@ -19,6 +19,7 @@ export class Key<T = OdbScalar | OdbScalar[]> {
     readonly size?: number,
     readonly min?: number | bigint,
     readonly max?: number | bigint,
+    readonly staleAfter?: number,
   ) {}
 }
 
@@ -79,6 +80,8 @@ export interface KeyOptions {
   /** An instrument sends no value outside these, and an equipment's status reports one. */
   readonly min?: number | bigint;
   readonly max?: number | bigint;
+  /** For an equipment's Variable: the milliseconds without a write after which it is stale. */
+  readonly staleAfter?: number;
 }
 
 type OptionsFor<T> = Omit<
@@ -107,7 +110,7 @@ function requireLimits(type: OdbType, { min, max }: KeyOptions, what: string): v
 
 function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
   const make = (initial: T | readonly T[] = zero, options: KeyOptions = {}) => {
-    const { length, size, min, max } = options;
+    const { length, size, min, max, staleAfter } = options;
     const what = `key.${type}()`;
     const values: unknown[] = Array.isArray(initial) ? [...(initial as T[])] : [initial];
     const numberType = NUMBER_TYPES[TIDS[type]];
@@ -115,15 +118,16 @@ function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
     if (numberType) for (const value of values) checkNumber(value, numberType, what);
     else textSize(values, what);
     if (size !== undefined) requireInteger(size, `${what}: size`, 1, 2 ** 24);
+    if (staleAfter !== undefined) requireInteger(staleAfter, `${what}: staleAfter`, 1, 2 ** 31 - 1);
     requireLimits(type, options, what);
     if (length === undefined) {
-      return new Key(type, Array.isArray(initial) ? values : initial, size, min, max);
+      return new Key(type, Array.isArray(initial) ? values : initial, size, min, max, staleAfter);
     }
     if (Array.isArray(initial)) {
       throw new TypeError(`${what}: with a length, give one default, not ${describe(initial)}`);
     }
     const copies = new Array<unknown>(requireInteger(length, `${what}: length`, 1, 2 ** 24));
-    return new Key(type, copies.fill(initial), size, min, max);
+    return new Key(type, copies.fill(initial), size, min, max, staleAfter);
   };
   return make as KeyMaker<T>;
 }
