@@ -33,6 +33,8 @@ export type Deliver = (
 export const DIRECT_CALLS = [
   'watch',
   'unwatch',
+  'logFile',
+  'appendToLog',
   'recentMessages',
   'facilities',
   'watchdogTimeout',

@@ -100,6 +100,10 @@ export interface Backend {
 
   /** With `withOrigin`, an error starts with the place in the source that sent it. */
   message(type: number, facility: string, text: string, withOrigin?: boolean): void;
+  /** The file that a local client's messages go to now; or nothing. */
+  logFile(facility: string): string;
+  /** Writes a whole line to the log, and tells no subscriber. */
+  appendToLog(facility: string, line: string): void;
   /** Lines of `<Unix time> <time> <date> <message>`, newest first. `until` is a hint, or 0. */
   recentMessages(count: number, facility: string, until: number): string;
   /** One name to a line. */

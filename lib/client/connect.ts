@@ -134,6 +134,7 @@ export class Midas {
     const left = Math.max(this.#killedAt - LEAVING_MS - performance.now(), 0);
     const draining = this.#lifetime.ended ? undefined : this.events.drain(left);
     const unsent = draining && (await draining);
+    this.log.flush();
     if (!this.#lifetime.ended) this.#lifetime.end();
     await this.backend.close();
     this.#announce(this.#why);

@@ -2,6 +2,7 @@ import { MESSAGE_BUFFER, MessageTypes, type Backend } from '../backend/backend.j
 import { decodeText } from '../format/codec.js';
 import type { EventBuffer, Events } from './events/buffers.js';
 import { ignoringDisconnection, isDisconnection, notify } from './lifetime.js';
+import { LogBacklog } from './log-backlog.js';
 import { head, plainLine, requireFunction, requireInteger } from '../format/text.js';
 
 // MIDAS reads back at most 1,000 bytes of a log line, time and sender included.
@@ -60,6 +61,7 @@ function parse(line: string, seconds: number): Message {
 export class Log {
   readonly #backend: Backend;
   readonly #events: Events;
+  readonly #backlog: LogBacklog;
   #buffer: EventBuffer | undefined;
   #sent = 0;
 
@@ -67,12 +69,20 @@ export class Log {
   constructor(backend: Backend, events: Events) {
     this.#backend = backend;
     this.#events = events;
+    this.#backlog = new LogBacklog(backend);
   }
 
+  /** Why a log file cannot be written, for as long as messages of this client wait for it. */
+  get problem(): string | undefined {
+    return this.#backlog.problem;
+  }
+
+  /** A plain message. */
   info(text: string, options?: MessageOptions): void {
     this.#send('info', text, options);
   }
 
+  /** A message that mhttpd shows in red. */
   error(text: string, options?: ErrorOptions): void {
     this.#send('error', text, options);
   }
@@ -158,13 +168,27 @@ export class Log {
     return this.#backend.facilities().split('\n').filter(Boolean).sort();
   }
 
+  /** @internal `send` makes libmidas speak `text`, which must not be lost either. */
+  keep(text: string, send: () => void): void {
+    this.#backlog.send('midas', { label: 'TALK', text, time: new Date() }, send);
+  }
+
+  /** @internal The last chance for messages that the log file has missed. */
+  flush(): void {
+    this.#backlog.flush();
+  }
+
   #send(type: MessageType, text: string, { facility = 'midas', origin }: ErrorOptions = {}): void {
     if (typeof text !== 'string') throw new TypeError('A message must be a string');
     requireFacility(facility);
     let rest = plainLine(text);
     do {
       const part = head(rest, MESSAGE_BYTES);
-      this.#backend.message(MessageTypes[type], facility, part, origin !== false);
+      const send = () =>
+        this.#backend.message(MessageTypes[type], facility, part, origin !== false);
+      const entry = { label: type.toUpperCase(), text: part, time: new Date() };
+      if (type === 'debug') send();
+      else this.#backlog.send(facility, entry, send);
       // A burst of our own leaves subscribers no turn to fetch it in.
       if (++this.#sent % PULL_EVERY === 0) this.#buffer?.receiver.pull();
       rest = rest.slice(part.length);

@@ -174,6 +174,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
         ...common.problems.map(({ message }) => message),
         ...(this.#driver?.warnings(problems) ?? problems.map(({ message }) => message)),
         ...this.#history.problems(),
+        ...(this.midas.log.problem ? [this.midas.log.problem] : []),
       ]);
       this.#applyCommon(common.values);
       this.#reader.checkOverdue(this.period ?? 0);

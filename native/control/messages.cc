@@ -29,6 +29,21 @@ Napi::Value message(Args args) {
   return args.Env().Undefined();
 }
 
+// logFile(facility): nothing through mserver, whose files may be on another machine.
+Napi::Value logFile(Args args) {
+  std::string file;
+  if (!session.remote) cm_msg_get_logfile(textArg(args, 0).c_str(), 0, &file, nullptr, nullptr);
+  // JavaScript could not open a file whose name is not UTF-8.
+  return textToJs(args.Env(), toUtf8(file) == file ? file : "");
+}
+
+// appendToLog(facility, line)
+Napi::Value appendToLog(Args args) {
+  cm_msg_log(MT_INFO, textArg(args, 0).c_str(), textArg(args, 1).c_str());
+  session.require(args.Env());
+  return args.Env().Undefined();
+}
+
 void requireLocal() {
   if (!session.remote) return;
   throw Failure{RPC_INVALID_ID, "mserver passes on only the messages of the facility midas"};
@@ -72,6 +87,8 @@ Napi::Value facilities(Args args) {
 
 void exportMessages(Napi::Object exports) {
   exportConnected<message>(exports, "message");
+  exportConnected<logFile>(exports, "logFile");
+  exportConnected<appendToLog>(exports, "appendToLog");
   exportConnected<recentMessages>(exports, "recentMessages");
   exportConnected<facilities>(exports, "facilities");
 }

@@ -118,6 +118,13 @@ export class MemoryClient implements Backend, Member {
     this.#store.message(this.name, type, text, facility);
   }
 
+  logFile(): string {
+    return '';
+  }
+
+  /** A log in memory misses nothing. */
+  appendToLog(): void {}
+
   recentMessages(count: number, facility: string, until: number): string {
     const lines = this.#store.logs.get(facility) ?? [];
     return (until ? lines : lines.slice(-count)).toReversed().join('\n');
