@@ -12,7 +12,8 @@ export type { Key, Schema, SchemaChange, Update, Values } from './client/odb/sch
 export type { Binding, SchemaProblem } from './client/odb/binding.js';
 
 export type { Log, Message, MessageType } from './client/log.js';
-export type { Alarm, AlarmClass, Alarms, EvaluatedAlarm } from './client/alarms/alarms.js';
+export type { AlarmClass, Alarms, EvaluatedAlarm } from './client/alarms/alarms.js';
+export type { Alarm } from './client/alarms/records.js';
 export type { AlarmOccasion, HeldAlarm } from './client/alarms/held.js';
 export { Refusal } from './client/runs.js';
 export type { RunState, Runs, TransitionName, TransitionResult } from './client/runs.js';

@@ -113,7 +113,13 @@ export interface Backend {
   /** Lets a signal end the process should JavaScript, which has a listener for it, not respond. */
   endOnStall(signal: number, on: boolean): void;
 
-  triggerAlarm(name: string, message: string, alarmClass: string): void;
+  /** The keys of this MIDAS's record, as lines of `Name = TYPE : value`; or nothing. */
+  alarmLayout(record: 'alarm' | 'class'): string;
+  triggerAlarm(name: string, message: string, alarmClass: string, condition: string): void;
+  /** Starts a shell on this machine, and says so in the log. */
+  runAlarmCommand(line: string): void;
+  /** False if it could not. */
+  writeAlarmElog(alarmClass: string, text: string): boolean;
   resetAlarm(name: string): void;
   checkAlarms(): void;
 

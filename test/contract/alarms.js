@@ -1,8 +1,11 @@
 import { afterEach, expect, test } from 'vitest';
+import { conditionsContract } from './conditions.js';
 import { thrown } from '../support/midas.js';
 
 export function alarmsContract(c) {
   afterEach(() => c.midas.alarms.list().forEach(({ name }) => c.midas.alarms.reset(name)));
+
+  conditionsContract(c);
 
   const alarm = (name) => c.midas.alarms.list().find((entry) => entry.name === name);
 
@@ -53,6 +56,20 @@ export function alarmsContract(c) {
     expect(alarm('Held')).toMatchObject({ class: 'Alarm', triggered: true });
     held.end();
     expect([held.triggered, held.wasReset('b')]).toEqual([false, false]);
+  });
+
+  test('an alarm that stands is repeated in the log, until it is reset', async () => {
+    const { alarms, log } = c.midas;
+    const said = (text) => log.recent(50).filter((message) => message.text === text).length;
+    alarms.defineClass('Nagging', { messageInterval: 1 });
+    alarms.trigger('Once', 'told once', { class: 'Nagging' });
+    const held = alarms.hold('Kept');
+    held.raise({ id: '1', message: 'kept up', class: 'Nagging' });
+    await expect.poll(() => said('Nagging: kept up')).toBeGreaterThan(1);
+    c.odb.set('/Alarms/Alarms/Kept/Triggered', 0);
+    const [kept, once] = [said('Nagging: kept up'), said('Nagging: told once')];
+    await expect.poll(() => said('Nagging: told once')).toBeGreaterThan(once);
+    expect([said('Nagging: kept up'), held.wasReset('1')]).toEqual([kept, true]);
   });
 
   test('classes', () => {

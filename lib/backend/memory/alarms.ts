@@ -1,21 +1,11 @@
 // The in-memory alarm system. It runs no class's command and stops no run.
 import { MidasError } from '../../format/errors.js';
 import { unixTime } from '../../format/event-header.js';
+import { evaluateCondition } from './condition.js';
 import type { Records } from './records.js';
 
 const INTERNAL = 1;
 const EVALUATED = 3;
-
-const COMPARISONS: Record<string, (left: number, right: number) => boolean> = {
-  '=': (left, right) => left === right,
-  '==': (left, right) => left === right,
-  '!=': (left, right) => left !== right,
-  '<': (left, right) => left < right,
-  '>': (left, right) => left > right,
-  '<=': (left, right) => left <= right,
-  '>=': (left, right) => left >= right,
-  '&': (left, right) => (left & right) !== 0,
-};
 
 export class MemoryAlarms {
   constructor(
@@ -25,18 +15,20 @@ export class MemoryAlarms {
     records.set('/Alarms', { 'Alarm system active': true });
     records.makeDirectory('/Alarms/Alarms');
     for (const name of ['Alarm', 'Warning']) {
-      records.set(`/Alarms/Classes/${name}`, { 'Write system message': true });
+      records.set(`/Alarms/Classes/${name}`, {
+        'Write system message': true,
+        'System message interval': 60,
+        'System message last': 0,
+      });
     }
   }
 
-  trigger(name: string, message: string, alarmClass: string): void {
+  /** The client has made the record. */
+  trigger(name: string, message: string, condition: string): void {
     const path = `/Alarms/Alarms/${name}`;
-    if (this.records.get(`${path}/Type`) === undefined) {
-      const counters = { Triggered: 0, Type: INTERNAL, 'Check interval': 60, 'Checked last': 0 };
-      this.records.set(path, { Active: true, ...counters, 'Alarm Class': alarmClass });
-    }
+    this.records.set(path, { Type: INTERNAL, Condition: condition });
     if (!this.#due(path)) return;
-    this.records.set(path, { Type: INTERNAL, 'Alarm Message': message });
+    this.records.set(path, { 'Alarm Message': message });
     this.#raise(path, message);
   }
 
@@ -45,21 +37,28 @@ export class MemoryAlarms {
     if (this.records.get(`${path}/Type`) === undefined) throw new MidasError('AL_INVALID_NAME');
     const times = { 'Time triggered first': '', 'Time triggered last': '', 'Checked last': 0 };
     this.records.set(path, { Triggered: 0, ...times });
+    this.records.set(this.#classOf(path), { 'System message last': 0 });
   }
 
   check(): void {
     for (const name of this.records.names('/Alarms/Alarms')) {
       const path = `/Alarms/Alarms/${name}`;
       if (this.records.get(`${path}/Type`) !== EVALUATED || !this.#due(path)) continue;
-      const value = this.#evaluate(String(this.records.get(`${path}/Condition`)));
+      const value = evaluateCondition(this.records, String(this.records.get(`${path}/Condition`)));
       if (value === undefined) this.records.set(path, { 'Checked last': unixTime() });
       else {
         this.#raise(
           path,
-          String(this.records.get(`${path}/Alarm Message`)).replace('%s', `${value}`),
+          String(this.records.get(`${path}/Alarm Message`)).replace(/%[%s]/g, (slot) =>
+            slot === '%s' ? value : '%',
+          ),
         );
       }
     }
+  }
+
+  #classOf(path: string): string {
+    return `/Alarms/Classes/${this.records.get(`${path}/Alarm Class`)}`;
   }
 
   #due(path: string): boolean {
@@ -71,8 +70,11 @@ export class MemoryAlarms {
   #raise(path: string, message: string): void {
     const count = Number(this.records.get(`${path}/Triggered`));
     const now = new Date().toString().slice(0, 24);
-    if (count === 0) {
-      this.records.set(path, { 'Time triggered first': now });
+    if (count === 0) this.records.set(path, { 'Time triggered first': now });
+    const setting = (name: string) => Number(this.records.get(`${this.#classOf(path)}/${name}`));
+    const since = unixTime() - setting('System message last');
+    if (setting('Write system message') && since >= setting('System message interval')) {
+      this.records.set(this.#classOf(path), { 'System message last': unixTime() });
       this.announce(`${this.records.get(`${path}/Alarm Class`)}: ${message}`);
     }
     this.records.set(path, {
@@ -80,16 +82,5 @@ export class MemoryAlarms {
       'Time triggered last': now,
       'Checked last': unixTime(),
     });
-  }
-
-  /** The first value that meets the condition. */
-  #evaluate(condition: string): number | undefined {
-    const [, path = '', all, from = '0', to = from, operator = '', operand = ''] =
-      /^(.*?)(?:\[(?:(\*)|(\d+)(?:-(\d+))?)\])?\s*([<>=!&]+)\s*(.*)$/.exec(condition) ?? [];
-    const limit = /^y/i.test(operand) ? 1 : Number(operand) || 0;
-    const values = this.records.elements(path).map(Number);
-    return (all ? values : values.slice(Number(from), Number(to) + 1)).find((value) =>
-      COMPARISONS[operator]?.(value, limit),
-    );
   }
 }

@@ -16,7 +16,8 @@ import { BUFFER_SIZE, Reader, type MemoryBuffer } from './buffer.js';
 import { DONE, LEAVING, type Member, type MemoryStore } from './experiment.js';
 import type { Watcher } from './odb.js';
 
-const ALARM_CHECK_MS = 10_000;
+const HEARTBEAT_MS = 1000;
+const HEARTBEATS_PER_ALARM_CHECK = 10;
 
 export class MemoryClient implements Backend, Member {
   readonly name: string;
@@ -35,7 +36,11 @@ export class MemoryClient implements Backend, Member {
   readonly #buffers: { buffer: MemoryBuffer; reader: Reader }[] = [];
   readonly #questions = new Set<(outcome: Outcome) => void>();
   // Also keeps the process alive, as a real connection does.
-  readonly #timer = setInterval(() => this.checkAlarms(), ALARM_CHECK_MS);
+  readonly #timer = setInterval(() => {
+    if (++this.#heartbeats % HEARTBEATS_PER_ALARM_CHECK === 0) this.checkAlarms();
+    this.listener.heartbeat?.();
+  }, HEARTBEAT_MS);
+  #heartbeats = 0;
   #waitsForBuffer = false;
   #watchdogMs = 10_000;
 
@@ -146,8 +151,19 @@ export class MemoryClient implements Backend, Member {
   noteOnStall(): void {}
   endOnStall(): void {}
 
-  triggerAlarm(name: string, message: string, alarmClass: string): void {
-    this.#store.alarms.trigger(name, message, alarmClass);
+  alarmLayout(): string {
+    return '';
+  }
+
+  triggerAlarm(name: string, message: string, _class: string, condition: string): void {
+    this.#store.alarms.trigger(name, message, condition);
+  }
+
+  /** A trial in memory must page nobody. */
+  runAlarmCommand(): void {}
+
+  writeAlarmElog(): boolean {
+    return true;
   }
 
   resetAlarm(name: string): void {

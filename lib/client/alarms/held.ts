@@ -2,14 +2,14 @@
 // it. They differ in its Condition, which a reset keeps and a load overwrites: each occasion leaves
 // its id there.
 import { MidasError } from '../../format/errors.js';
-import { requireText } from '../../format/text.js';
+import { plainLine, requireText } from '../../format/text.js';
 import type { Log } from '../log.js';
-import type { Odb } from '../odb/odb.js';
-import type { Alarms } from './alarms.js';
-import { ALARM_RECORD, ALARMS, CLASSES } from './records.js';
+import type { Raiser } from './raiser.js';
+import { DEFAULT_CLASS, type Alarm, type AlarmRecords } from './records.js';
 import { harmless } from './text.js';
 
-const FALLBACK_CLASS = 'Alarm';
+// With the message, it must fit the Condition's 255 bytes.
+const ID_BYTES = 160;
 
 /** One time that something went wrong. */
 export interface AlarmOccasion {
@@ -35,97 +35,99 @@ export interface HeldAlarm {
   end(): void;
 }
 
+const isFor = (alarm: Alarm | undefined, id: string) =>
+  alarm?.condition.endsWith(`(${plainLine(id)})`) ?? false;
+
+/** False if the ODB is too full for it. */
+function fits(write: () => void): boolean {
+  try {
+    write();
+    return true;
+  } catch (error) {
+    if (error instanceof MidasError && error.code === 'DB_FULL') return false;
+    throw error;
+  }
+}
+
 export class Hold implements HeldAlarm {
-  readonly #path: string;
+  /** The occasion that has paged. If a loaded ODB drops its alarm, it does not page again. */
   #paged: string | undefined;
-  #unknownClass = '';
+  /** The occasion for which the ODB had no room. */
+  #unrecorded: string | undefined;
+  #unknownClass: string | undefined;
 
   constructor(
     private readonly name: string,
-    private readonly alarms: Alarms,
-    private readonly odb: Odb,
+    private readonly records: AlarmRecords,
+    private readonly raiser: Raiser,
     private readonly log: Log,
   ) {
-    this.#path = `${ALARMS}/${name}`;
-    this.#prepare();
+    fits(() => records.prepare(name));
   }
 
   get triggered(): boolean {
-    return Number(this.#read(`${this.#path}/Triggered`)) > 0;
+    return this.records.read(this.name)?.triggered ?? false;
   }
 
   wasReset(id: string): boolean {
-    return !this.triggered && this.#isFor(id);
+    const alarm = this.records.read(this.name);
+    return !alarm?.triggered && isFor(alarm, requireText(id, 'The id'));
   }
 
-  raise({ id, message, class: wanted = FALLBACK_CLASS, urgent }: AlarmOccasion): void {
-    requireText(id, 'The id');
-    const text = harmless(requireText(message, 'The message'));
-    const known = this.#isFor(id);
-    if (known ? !this.triggered : !this.#allowed() || !this.#prepare()) return;
-    const alarmClass = this.#existing(wanted);
-    if (!known) {
-      const hurry = urgent && this.#paged !== id;
-      // MIDAS drops, and reports as done, whatever comes within an interval after these times.
-      const lastRuns = [alarmClass, 'All'].map((name) => `${CLASSES}/${name}/Execute last`);
-      for (const path of [`${this.#path}/Checked last`, ...(hurry ? lastRuns : [])]) {
-        if (this.odb.exists(path)) this.odb.set(path, 0);
+  raise({ id, message, class: wanted = DEFAULT_CLASS, urgent = false }: AlarmOccasion): void {
+    const { name, records, raiser } = this;
+    if (Buffer.byteLength(plainLine(requireText(id, 'The id'))) > ID_BYTES) {
+      throw new RangeError(`The id of an alarm's occasion holds at most ${ID_BYTES} bytes`);
+    }
+    // Whatever a device has put into the message, the alarm must be raised.
+    if (typeof message !== 'string') throw new TypeError("An alarm's message must be a string");
+    const text = harmless(message);
+    const alarm = records.read(name);
+    const known = isFor(alarm, id);
+    if (known ? !alarm?.triggered : !records.isAllowed(name)) return;
+    const alarmClass = this.#existing(requireText(wanted, 'The class name'));
+    // The Alarms page shows the Condition as HTML, so it gets the harmless text too.
+    const condition = `${text} (${plainLine(id)})`;
+    if (known) {
+      raiser.adopt(name);
+      this.#paged = id;
+      if (alarm?.condition === condition && alarm.class === alarmClass) return;
+    } else {
+      const page = this.#paged === id ? 'never' : urgent ? 'at once' : 'in turn';
+      const request = { name, text, alarmClass, isNew: true, page } as const;
+      if (!fits(() => records.prepare(name))) {
+        if (this.#unrecorded !== id && raiser.raiseWithoutRecord(request)) this.#paged = id;
+        this.#unrecorded = id;
+        return;
       }
-      if (!this.alarms.trigger(this.name, message, { class: alarmClass })) return;
+      if (!raiser.raise(request)) return;
       this.#paged = id;
     }
-    const shown = {
+    records.writeAlarm(name, {
       'Alarm Message': text,
       'Alarm Class': alarmClass,
-      Condition: `${text} (${id})`,
-    };
-    const differs = ([key, value]: string[]) => this.#read(`${this.#path}/${key}`) !== value;
-    if (Object.entries(shown).some(differs)) this.odb.set(this.#path, shown);
+      Condition: condition,
+    });
   }
 
   end(): void {
+    this.#paged = this.#unrecorded = undefined;
     if (!this.triggered) return;
-    this.odb.set(`${this.#path}/Condition`, '');
-    this.alarms.reset(this.name);
-  }
-
-  #prepare(): boolean {
-    if (this.odb.exists(`${this.#path}/Alarm Message`)) return true;
-    try {
-      const record = this.odb.bind(this.#path, ALARM_RECORD);
-      record.write({ Active: true, Type: 1, 'Alarm Class': FALLBACK_CLASS });
-      return true;
-    } catch (error) {
-      if (error instanceof MidasError && error.code === 'DB_FULL') return false;
-      throw error;
-    }
-  }
-
-  #isFor(id: string): boolean {
-    return String(this.#read(`${this.#path}/Condition`)).endsWith(`(${id})`);
-  }
-
-  #allowed(): boolean {
-    return [`${this.#path}/Active`, '/Alarms/Alarm system active', '/Runinfo/Online Mode'].every(
-      (path) => Boolean(this.#read(path) ?? true),
-    );
+    this.records.writeAlarm(this.name, { Condition: '' });
+    this.raiser.reset(this.name);
   }
 
   /** A typing error must not silence an interlock. */
   #existing(wanted: string): string {
-    const classes = this.alarms.classes().map((name) => name.toLowerCase());
-    if (classes.includes(wanted.toLowerCase())) return wanted;
-    if (wanted !== this.#unknownClass) {
-      this.log.error(
-        `The alarm class "${wanted}" does not exist; "${this.name}" uses ${FALLBACK_CLASS}`,
-      );
+    if (this.records.hasClass(wanted)) return wanted;
+    if (wanted !== DEFAULT_CLASS && wanted !== this.#unknownClass) {
       this.#unknownClass = wanted;
+      const text = `The alarm class "${wanted}" does not exist; "${this.name}" uses ${DEFAULT_CLASS}`;
+      this.log.error(text, { origin: false });
     }
-    if (!classes.includes('alarm')) this.alarms.defineClass(FALLBACK_CLASS);
-    return FALLBACK_CLASS;
-  }
-
-  #read(path: string): unknown {
-    return this.odb.exists(path) ? this.odb.get(path) : undefined;
+    if (!this.records.hasClass(DEFAULT_CLASS)) {
+      fits(() => this.records.writeClass(DEFAULT_CLASS, {}));
+    }
+    return DEFAULT_CLASS;
   }
 }
