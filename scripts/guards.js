@@ -53,6 +53,18 @@ export const GUARDS = [
     without: 'an alarm stops the run only if MIDASSYS or PATH leads to mtransition',
   },
   {
+    name: 'alarm texts',
+    calls: [
+      ['sprintf', '__sprintf_chk'],
+      '_Z8al_checkv',
+      '_Z16al_trigger_alarmPKcS0_S0_S0_i',
+      '_Z13al_get_alarmsPci',
+      '_Z9ss_systemPKc',
+    ],
+    without:
+      "a long or mistyped command or message in another program's alarm may abort the process",
+  },
+  {
     name: 'ODB timeout',
     calls: ['pthread_mutex_timedlock'],
     without: 'a short or fractional "/Experiment/ODB timeout" may abort the process',

@@ -175,6 +175,14 @@ export const ACTORS = {
     })();
   },
 
+  oddAlarmText: connected(async ({ alarms, log, odb }) => {
+    odb.set('/Level', 9);
+    alarms.define('Odd', { condition: '/Level < 5', message: 'level' });
+    odb.set('/Alarms/Alarms/Odd', { 'Alarm Message': '%s %s %n', Condition: '/Level > 5' });
+    const logged = () => log.recent().some(({ text }) => text === 'Alarm: 9 9 %n');
+    await waitFor(() => (odb.set('/Alarms/Alarms/Odd/Checked last', 0), alarms.check(), logged()));
+  }),
+
   async oddTimeout() {
     await odbedit('set "/Experiment/ODB timeout" 2999');
     await connected(({ odb }) => {

@@ -78,6 +78,7 @@ export const GUARD_TRIALS: Record<string, Trial> = {
   'second connection': local('reconnect'),
   descriptors: remote('descriptors'),
   'child processes': local('stopByAlarm'),
+  'alarm texts': local('oddAlarmText'),
   'ODB timeout': local('oddTimeout'),
   'many calls at once': throughServer,
   'event stream': throughServer,
