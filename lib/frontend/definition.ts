@@ -10,7 +10,6 @@ import type { DRIVER, Driver, DriverHost } from './driver.js';
 export type StatusColor = 'green' | 'yellow' | 'red';
 /** A run state to read in, or a transition to read once at. */
 export type ReadOn = RunState | 'start' | 'stop' | 'pause' | 'resume';
-export type RunHook = 'onStart' | 'onStop' | 'onPause' | 'onResume' | 'onStartAbort';
 /** One event, several, or none. */
 export type ReadoutResult = Banks | readonly Banks[] | undefined | void;
 

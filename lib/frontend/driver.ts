@@ -1,7 +1,8 @@
 // How a layer above adds work of its own to an equipment. `defineInstrument` is that layer.
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { OdbChange } from '../client/odb/watches.js';
-import type { Equipment, RunHook } from './definition.js';
+import type { Equipment } from './definition.js';
+import type { Readiness } from './run-follower.js';
 import type { Status } from './status.js';
 
 export const DRIVER = Symbol('driver');
@@ -11,6 +12,8 @@ export interface DriverHost extends Equipment {
   showStatus(): void;
   /** Brings `common` up to date now, without waiting for a hotlink. */
   refreshCommon(): void;
+  /** Has `onStart` called soon, if a run has had to begin without it. */
+  joinRun(): void;
   /** Runs `action` at once. Its failure goes to the log and the status instead of ending us. */
   guard(activity: string, action: () => unknown): Promise<void>;
 }
@@ -30,8 +33,9 @@ export interface Driver {
   /** The framework has made this setting whole again. */
   onRepair(key: string): void;
   onCommon(): void;
-  /** Calls a transition's hook, now or later. With `joining`, the transition is already over. */
-  runHook(hook: RunHook, call: () => unknown, joining: boolean): Promise<void>;
+  readiness(): Readiness;
+  /** Calls a function that stops or pauses something. */
+  whileWindingDown(call: () => unknown): Promise<void>;
   /** What to warn of, given the problems of Settings: the driver may report some as faults. */
   warnings(problems: readonly SchemaProblem[]): string[];
   /** Before the equipment's own `close`. */

@@ -7,14 +7,15 @@ import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
 import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
-import type { RunState } from '../client/runs.js';
+import type { RunState, TransitionName } from '../client/runs.js';
 import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
-import type { AnyOptions, Equipment, RunHook, StatusColor } from './definition.js';
+import type { AnyOptions, Equipment, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { FailedEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
 import { Reader, type ReadResult } from './reader.js';
+import { HOOKS, RunFollower } from './run-follower.js';
 import { Schedule, type Scheduled } from './schedule.js';
 import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js';
 import { bindTree, settingsProblems } from './tree.js';
@@ -27,6 +28,8 @@ export interface Placement {
   readonly index: number | undefined;
   /** Asks for the run to be stopped. */
   onLimit(): void;
+  /** Asks for the equipment to be told what it has missed of the run. */
+  followRun(): void;
 }
 
 export class RunningEquipment implements DriverHost, Scheduled {
@@ -38,6 +41,10 @@ export class RunningEquipment implements DriverHost, Scheduled {
   readonly readback: AnyBinding;
   readonly output: Output;
   readonly status: Status;
+  readonly follower = new RunFollower({
+    readiness: () => this.#driver?.readiness() ?? 'ready',
+    call: (name, run) => this.#callHook(name, run),
+  });
   common: Values<CommonSchema>;
 
   readonly #common: Binding<CommonSchema>;
@@ -205,21 +212,31 @@ export class RunningEquipment implements DriverHost, Scheduled {
     await this.#reader.settle(flushing);
   }
 
+  /** With `late`, the transition is already over. */
+  transition(name: TransitionName, run: number, late: boolean): Promise<void> {
+    const tell = () => this.follower.tell(name, run, late);
+    if (name === 'stop' || name === 'startAbort') this.status.faults.drop(HOOKS.start);
+    const putOff = late && name === 'start' && this.follower.told === 'outside';
+    return putOff ? this.guard(HOOKS.start, tell) : tell();
+  }
+
+  joinRun(): void {
+    if (this.follower.told === 'outside') this.placement.followRun();
+  }
+
   /** Calls a transition's hook, and reads once if `Read on` asks for it. */
-  async transition(
-    hook: RunHook,
-    readOn: keyof typeof READ_ON | undefined,
-    run: number,
-    joining = false,
-  ): Promise<void> {
-    const call = () => this.options[hook]?.(this.#handle, run);
-    const ending = readOn === 'stop' || readOn === 'pause';
+  async #callHook(name: TransitionName, run: number): Promise<void> {
+    const call = () => this.options[HOOKS[name]]?.(this.#handle, run);
+    const ending = name !== 'start' && name !== 'resume';
     const readOnce = () =>
-      readOn && this.#readsOn(readOn) && this.options.readout && this.#reader.once(false, ending);
+      name !== 'startAbort' &&
+      this.#readsOn(name) &&
+      this.options.readout &&
+      this.#reader.once(false, ending);
     this.#inHook = true;
     try {
       if (ending) await readOnce();
-      await (this.#driver ? this.#driver.runHook(hook, call, joining) : call());
+      await (ending && this.#driver ? this.#driver.whileWindingDown(call) : call());
       if (!ending) await readOnce();
     } finally {
       this.#inHook = false;

@@ -99,7 +99,10 @@ export class RunningFrontend implements Frontend {
   ): Promise<void> {
     for (const { options, ...placement } of placed) {
       const onLimit = () => this.#runs.stopAtLimit(placement.name);
-      this.#equipment.push(new RunningEquipment(this.midas, options, { ...placement, onLimit }));
+      const followRun = () => this.#runs.follow();
+      this.#equipment.push(
+        new RunningEquipment(this.midas, options, { ...placement, onLimit, followRun }),
+      );
     }
     onPlaced?.(this.midas);
     for (const equipment of this.#equipment) {

@@ -6,17 +6,13 @@ import { Transition } from '../backend/backend.js';
 import { messageOf } from '../format/errors.js';
 import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
-import type { RunState } from '../client/runs.js';
-import type { FrontendDefinition, RunHook } from './definition.js';
+import type { RunState, TransitionName } from '../client/runs.js';
+import { IN_PROGRESS } from '../client/take-run.js';
+import type { FrontendDefinition } from './definition.js';
 import type { RunningEquipment } from './equipment.js';
-
-const IN_PROGRESS = '/Runinfo/Transition in progress';
+import { HOOKS } from './run-follower.js';
 
 export class RunControl {
-  /** What the equipment was last told. */
-  #told: RunState = 'stopped';
-  /** The ODB has shown the run that the equipment was told of. */
-  #confirmed = false;
   #held = false;
   #queue: Promise<unknown> = Promise.resolve();
   #queued = 0;
@@ -39,7 +35,7 @@ export class RunControl {
     for (const name of ['start', 'stop', 'pause', 'resume', 'startAbort'] as const) {
       // Once we have left, a handler only waits for what `leave` is still doing.
       const handler = (run: number) =>
-        this.#inTurn(this.#stage === 'left' ? async () => {} : () => this[name](run));
+        this.#inTurn(this.#stage === 'left' ? async () => {} : () => this.#carryOut(name, run));
       this.#releases.push(
         runs.on(name, handler, { sequence: name === 'startAbort' ? undefined : sequence?.[name] }),
       );
@@ -74,9 +70,7 @@ export class RunControl {
       const stopping = () =>
         this.#inProgress === Transition.stop || this.midas.runs.state === 'stopped';
       await this.#inTurn(async () => {
-        if (this.#told !== 'stopped' && this.#confirmed && stopping()) {
-          await this.stop(this.midas.runs.number);
-        }
+        if (stopping()) await this.#catchUp('stopped', this.midas.runs.number);
       });
     } catch (error) {
       this.#report('Ending the run', error);
@@ -118,91 +112,59 @@ export class RunControl {
       .finally(() => (this.#stopping = undefined));
   }
 
-  async start(run: number, joining = false): Promise<void> {
-    await this.#hold();
+  /** With `late`, the transition is already over, and only `equipment` has missed it. */
+  async #carryOut(
+    name: TransitionName,
+    run: number,
+    equipment = this.equipment,
+    late = false,
+  ): Promise<void> {
+    const flushing = name === 'stop' || name === 'pause';
+    const refusable = name !== 'stop' && name !== 'startAbort';
+    this.#held = true;
+    // An edit made just before the transition, such as of the Event limit, may still be on its way.
+    for (const one of equipment) one.refreshCommon();
+    await Promise.all(equipment.map((one) => one.hold(flushing)));
     // What was read while stopped must not count for this run.
-    for (const { output } of this.equipment) output.reset();
-    this.#told = 'running';
-    this.#confirmed = false;
-    for (const equipment of this.equipment) {
-      await equipment.transition('onStart', 'start', run, joining);
+    for (const { output, follower } of name === 'start' ? equipment : []) {
+      if (!late || follower.told === 'stopped') output.reset();
     }
-  }
-
-  async stop(run: number): Promise<void> {
-    await this.#hold({ flushing: true });
-    this.#told = 'stopped';
-    await this.#tellAll('onStop', 'stop', run);
-    for (const equipment of this.equipment) {
-      await equipment
-        .drain()
-        .catch((error: unknown) => this.#report(`${equipment.name}: Draining`, error));
+    const refusals: unknown[] = [];
+    for (const one of name === 'start' || name === 'resume' ? equipment : equipment.toReversed()) {
+      await one.transition(name, run, late).catch((error: unknown) => {
+        if (!refusable || refusals.length > 0) this.#report(`${one.name}: ${HOOKS[name]}`, error);
+        else if (late) refusals.push(error);
+        else throw error;
+      });
     }
-    await this.#flush();
-  }
-
-  async pause(run: number): Promise<void> {
-    await this.#hold({ flushing: true });
-    for (const equipment of this.equipment.toReversed()) {
-      await equipment.transition('onPause', 'pause', run);
+    for (const one of name === 'stop' ? equipment : []) {
+      await one.drain().catch((error: unknown) => this.#report(`${one.name}: Draining`, error));
     }
-    this.#told = 'paused';
-    await this.#flush();
+    for (const { output } of flushing ? equipment : []) {
+      await output.flush();
+      output.writeStatistics();
+    }
+    if (refusals.length > 0) throw refusals[0];
   }
 
-  async resume(run: number): Promise<void> {
-    await this.#hold();
-    for (const equipment of this.equipment) await equipment.transition('onResume', 'resume', run);
-    this.#told = 'running';
-  }
-
-  async startAbort(run: number): Promise<void> {
-    await this.#hold();
-    this.#told = 'stopped';
-    await this.#tellAll('onStartAbort', undefined, run);
+  /** A run in progress at start-up, a refused pause, or a state that someone edited. */
+  async #catchUp(state: RunState, run: number): Promise<void> {
+    for (const name of ['start', 'pause', 'resume', 'stop'] as const) {
+      const behind = this.equipment.filter(({ follower }) => follower.owed(state) === name);
+      if (behind.length > 0) await this.#carryOut(name, run, behind, true);
+    }
   }
 
   async #follow(): Promise<void> {
     if (this.#held && this.#inProgress !== 0) return;
     const { state, number } = this.midas.runs;
     try {
-      // A run in progress at start-up, a refused pause, or a state that someone edited.
-      if (state !== 'stopped' && this.#told === 'stopped') await this.start(number, true);
-      if (state === 'paused' && this.#told === 'running') await this.pause(number);
-      if (state === 'running' && this.#told === 'paused') await this.resume(number);
-      // Unconfirmed, it is a refused start, whose abort is on its way.
-      if (state === 'stopped' && this.#told !== 'stopped' && this.#confirmed) {
-        await this.stop(number);
-      }
+      await this.#catchUp(state, number);
     } finally {
-      if (state !== 'stopped') this.#told = state;
-      this.#confirmed ||= state !== 'stopped';
       this.#held = false;
-      for (const equipment of this.equipment) equipment.setState(state);
-    }
-  }
-
-  async #hold({ flushing = false } = {}): Promise<void> {
-    this.#held = true;
-    // An edit made just before the transition, such as of the Event limit, may still be on its way.
-    for (const equipment of this.equipment) equipment.refreshCommon();
-    await Promise.all(this.equipment.map((equipment) => equipment.hold(flushing)));
-  }
-
-  async #flush(): Promise<void> {
-    for (const { output } of this.equipment) {
-      await output.flush();
-      output.writeStatistics();
-    }
-  }
-
-  /** For what cannot be refused: in reverse order, and past any that fail. */
-  async #tellAll(hook: RunHook, readOn: 'stop' | undefined, run: number): Promise<void> {
-    for (const equipment of this.equipment.toReversed()) {
-      try {
-        await equipment.transition(hook, readOn, run);
-      } catch (error) {
-        this.#report(`${equipment.name}: ${hook}`, error);
+      for (const equipment of this.equipment) {
+        equipment.follower.see(state);
+        equipment.setState(state);
       }
     }
   }

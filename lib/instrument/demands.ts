@@ -5,6 +5,7 @@ import type { SchemaProblem } from '../client/odb/binding.js';
 import { asTyped, breachOf, elementName, valueAt, type Leaf } from '../client/odb/leaves.js';
 import { Key, type Schema } from '../client/odb/schema.js';
 import { isPlainObject } from '../client/odb/values.js';
+import { errorOf, nextState, type DemandEvent, type DemandState } from './demand-state.js';
 import type { Instrument, PendingSetting } from './types.js';
 
 type Send = (device: unknown, value: OdbScalar, index: number, instrument: Instrument) => unknown;
@@ -31,22 +32,8 @@ export function sendersOf(apply: unknown, schema: Schema, what: string, above = 
 
 /** One setting, or one element of an array. */
 export class Demand {
-  value: OdbScalar | undefined;
-  /** Why `value` may not be sent. */
-  refusal: Error | undefined;
-  /** Why the last try to send it failed. */
-  failure: Error | undefined;
-  /** Someone has written it, and the device is not known to have had that. */
-  edited = false;
-  /** Why that edit may not be meant for the device as `adopt` next finds it. */
-  doubt: string | undefined;
-  /** Why it is neither sent nor replaced, until someone writes it again. */
-  held: Error | undefined;
-  /** How many times in a row a working device was lost while this value was being sent. */
-  losses: { count: number; at: number; error?: Error } = { count: 0, at: 0 };
+  state: DemandState = { is: 'due', value: undefined };
   #known = false;
-  #sent: OdbScalar | undefined;
-  #again = false;
 
   constructor(
     readonly leaf: Leaf & Partial<Sender>,
@@ -57,84 +44,48 @@ export class Demand {
     return elementName(this.leaf.key, this.index);
   }
 
+  get value(): OdbScalar | undefined {
+    return this.state.value;
+  }
+
+  /** The device is not known to have it. */
   get pending(): boolean {
-    return this.refusal !== undefined || this.held !== undefined || this.due;
+    return this.leaf.send !== undefined && this.state.is !== 'sent' && this.state.is !== 'settled';
   }
 
   /** It can be sent, and should be. */
   get due(): boolean {
-    const differs = this.#again || !Object.is(this.#sent, this.value);
-    return differs && this.leaf.send !== undefined && !this.refusal && !this.held;
+    return this.pending && this.state.is === 'due';
+  }
+
+  /** Why its value may not be used. */
+  get refusal(): Error | undefined {
+    return this.state.is === 'invalid' ? this.state.error : undefined;
+  }
+
+  take(event: DemandEvent): void {
+    this.state = nextState(this.state, event);
   }
 
   /** Takes the value in the ODB, or why there is none. True if that is news. */
   update(found: OdbScalar | undefined, problem?: string): boolean {
     const value = asTyped(this.leaf.declared, found);
-    const first = !this.#known;
-    const changed = first || !Object.is(value, this.value);
+    const changed = !this.#known || !Object.is(value, this.value);
     if (!changed && (problem === undefined || problem === this.refusal?.message)) return false;
+    const error = problem === undefined ? this.breach(value) : new RangeError(problem);
+    this.take({ type: 'written', value, error });
+    // What the ODB held at the start is nobody's edit.
+    if (!this.#known) this.state = { ...this.state, edit: undefined };
+    return (this.#known = true);
+  }
+
+  /** Why `value` could not be sent. */
+  breach(value: OdbScalar | undefined): Error | undefined {
     const breach =
       value !== undefined &&
       (breachOf(this.leaf.declared, value) ??
         (this.leaf.send && Number.isNaN(value) && 'is not a number'));
-    const refusal = problem ?? (breach && `Settings/${this.name} ${breach}`);
-    this.#known = true;
-    this.value = value;
-    this.refusal = refusal ? new RangeError(refusal) : undefined;
-    this.failure = undefined;
-    if (first) return true;
-    this.edit();
-    // Also when it is back at what was last sent: the device may have changed by itself.
-    this.resend();
-    return true;
-  }
-
-  /** Someone wants this value now, whatever went before. */
-  edit(): void {
-    this.edited = true;
-    this.losses = { count: 0, at: 0 };
-    this.doubt = this.held = undefined;
-  }
-
-  /** The device may hold anything. */
-  forget(): void {
-    this.#sent = this.failure = undefined;
-  }
-
-  resend(): void {
-    this.#again = true;
-  }
-
-  /** Sending begins. Returns what to call once it has worked. */
-  begin(): () => void {
-    const { value } = this;
-    this.#sent = undefined;
-    this.#again = false;
-    return () => {
-      this.#sent = value;
-      this.failure = this.doubt = undefined;
-      this.losses = { count: 0, at: 0 };
-    };
-  }
-
-  /** A read has worked. Until then, what was sent may have gone down a dead line. */
-  confirm(): void {
-    if (!this.pending) this.edited = false;
-    else if (this.failure) this.doubt = 'was refused before the device went away';
-  }
-
-  /** The device says that it holds `value`. */
-  holds(value: OdbScalar): void {
-    this.#sent = asTyped(this.leaf.declared, value);
-    this.#again = false;
-    this.held = undefined;
-    if (this.edited && this.doubt && this.due) {
-      this.held = new Error(
-        `Settings/${this.name} is ${describe(this.value)}, which ${this.doubt}. ` +
-          `The device has ${describe(this.#sent)}: write either`,
-      );
-    }
-    this.confirm();
+    return breach ? new RangeError(`Settings/${this.name} ${breach}`) : undefined;
   }
 }
 
@@ -179,13 +130,17 @@ export class Demands {
     return changed;
   }
 
+  takeAll(event: DemandEvent): void {
+    for (const demand of this.all) demand.take(event);
+  }
+
   get pending(): PendingSetting[] {
     return this.all
-      .filter((demand) => demand.leaf.send && demand.pending)
-      .map(({ leaf, index, refusal, held, failure }) => ({
+      .filter(({ pending }) => pending)
+      .map(({ leaf, index, state, name }) => ({
         key: leaf.key,
         index,
-        error: refusal ?? held ?? failure,
+        error: errorOf(state, name),
       }));
   }
 }

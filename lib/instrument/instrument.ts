@@ -4,12 +4,12 @@ import { describe } from '../format/codec.js';
 import { requireFunction } from '../format/text.js';
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { Driver, DriverHost } from '../frontend/driver.js';
+import type { Readiness } from '../frontend/run-follower.js';
 import { Sleeper } from '../frontend/schedule.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
 import { Readings } from './readings.js';
 import { Rounds, type Agenda, type Job } from './rounds.js';
-import { RunHooks } from './run-hooks.js';
 import { Session, asError, requireTimeout } from './session.js';
 import { Settings } from './settings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
@@ -30,7 +30,8 @@ export class RunningInstrument implements Driver, Agenda {
   changed = false;
   inDoubt = false;
   readonly #display: Display;
-  readonly #runHooks: RunHooks;
+  /** How many handlers are stopping or pausing something, which no failed setting may prevent. */
+  #windingDown = 0;
   #stage: 'starting' | 'running' | 'stopped' = 'starting';
   #session: Session | undefined;
   #reached: 'away' | 'open' | 'live' = 'away';
@@ -46,7 +47,6 @@ export class RunningInstrument implements Driver, Agenda {
     this.settings = new Settings(host, options);
     this.readings = new Readings(host.variables, options.variables ?? {});
     this.#display = new Display(host, options, this.readings);
-    this.#runHooks = new RunHooks(host, () => this.state);
     this.handle = handleOf(host, () => this.state, {
       use: (work, options) => this.#use(work, options?.anyway === true),
       resend: (key, index) => (this.resend(key, index), this.#hurry()),
@@ -74,9 +74,9 @@ export class RunningInstrument implements Driver, Agenda {
   }
 
   onSettings(...[change, swept]: Parameters<Driver['onSettings']>): boolean {
-    const echo = this.settings.isEcho(change);
     void this.host.guard('Reading Settings', () => this.refresh());
-    if (this.settings.hear(change, swept)) {
+    const { more, echo } = this.settings.hear(change, swept);
+    if (more) {
       this.host.refreshCommon();
       this.#hurry();
     }
@@ -92,7 +92,7 @@ export class RunningInstrument implements Driver, Agenda {
   }
 
   windDown(): void {
-    this.#runHooks.windingDown++;
+    this.#windingDown++;
   }
 
   onCommon(): void {
@@ -101,8 +101,19 @@ export class RunningInstrument implements Driver, Agenda {
     this.show();
   }
 
-  runHook(...call: Parameters<Driver['runHook']>): Promise<void> {
-    return this.#runHooks.call(...call);
+  readiness(): Readiness {
+    const { phase, pending } = this.state;
+    if (phase === 'disabled') return phase;
+    return phase === 'away' || pending.some(({ error }) => error) ? 'unusable' : 'ready';
+  }
+
+  async whileWindingDown(call: () => unknown): Promise<void> {
+    this.#windingDown++;
+    try {
+      await call();
+    } finally {
+      this.#windingDown--;
+    }
   }
 
   warnings(problems: readonly SchemaProblem[]): string[] {
@@ -139,7 +150,7 @@ export class RunningInstrument implements Driver, Agenda {
     if (phase === 'live') {
       this.#error = undefined;
       this.#retryMs = FIRST_RETRY_MS;
-      this.#runHooks.catchUp();
+      this.host.joinRun();
     }
     this.show();
   }
@@ -157,7 +168,7 @@ export class RunningInstrument implements Driver, Agenda {
       const element = index === undefined ? '' : ` with an element ${describe(index)}`;
       throw new RangeError(`${this.host.name}: apply has no ${describe(key)}${element}`);
     }
-    for (const demand of chosen) demand.resend();
+    for (const demand of chosen) demand.take({ type: 'resend' });
   }
 
   #hurry(): void {
@@ -194,7 +205,7 @@ export class RunningInstrument implements Driver, Agenda {
       (!this.#session && this.#error?.message);
     if (refusal) throw this.#unavailable(new Error(refusal, { cause: this.#error }));
     return new Promise((resolve, reject) => {
-      const anyway = told || this.#runHooks.windingDown > 0;
+      const anyway = told || this.#windingDown > 0;
       this.jobs.push({ work, anyway, resolve: resolve as Job['resolve'], reject });
       this.sleeper.wake();
     });
@@ -242,7 +253,7 @@ export class RunningInstrument implements Driver, Agenda {
       this.#retryAt = performance.now() + this.#retryMs;
       this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
     }
-    for (const demand of this.settings.demands.all) demand.forget();
+    this.settings.demands.takeAll({ type: 'lost' });
     this.#refuseJobs(error as Error);
     this.sleeper.wake();
     this.show();

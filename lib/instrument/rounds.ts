@@ -4,6 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { OdbScalar } from '../format/codec.js';
 import type { DriverHost } from '../frontend/driver.js';
 import type { Sleeper } from '../frontend/schedule.js';
+import { quarantineOf } from './demand-state.js';
 import type { Demand } from './demands.js';
 import { handleOf } from './handle.js';
 import type { Readings } from './readings.js';
@@ -16,9 +17,6 @@ const DEFAULT_PERIOD_MS = 1000;
 const SHORTEST_PERIOD_MS = 10;
 /** However long the period, what is pending is tried this often. */
 const RETRY_MS = 1000;
-/** A value that has cost the connection this many times in a row waits, so that the rest can work. */
-const MOST_LOSSES = 2;
-const QUARANTINE_MS = 10_000;
 
 export interface Job {
   readonly work: (device: unknown) => unknown;
@@ -134,18 +132,16 @@ export class Rounds {
   }
 
   async #send(demand: Demand): Promise<void> {
-    const { leaf, index = 0, name, losses } = demand;
-    if (losses.count >= MOST_LOSSES && performance.now() - losses.at < QUARANTINE_MS) {
-      demand.failure = losses.error;
-      return;
-    }
-    this.#requireOpen();
+    const { leaf, index = 0, name } = demand;
     const value = demand.value as OdbScalar;
-    const done = demand.begin();
+    const quarantine = quarantineOf(demand.state, performance.now());
+    if (quarantine) return demand.take({ type: 'failed', value, error: quarantine });
+    this.#requireOpen();
+    demand.take({ type: 'begin' });
     try {
       await this.#step(`setting ${name}`, (device, own) => leaf.send?.(device, value, index, own));
       this.#requireOpen();
-      done();
+      demand.take({ type: 'done' });
     } catch (thrown) {
       const error = asError(thrown);
       // A device that has just been lost says so a moment after the step has failed.
@@ -153,10 +149,10 @@ export class Rounds {
       this.session.check();
       if (this.session.error && !this.session.deliberate) {
         if (!this.#works) this.agenda.inDoubt = true;
-        else Object.assign(losses, { count: losses.count + 1, at: performance.now(), error });
+        else demand.take({ type: 'crashed', value, error, now: performance.now() });
       }
       this.#requireOpen();
-      if (Object.is(value, demand.value)) demand.failure = error;
+      demand.take({ type: 'failed', value, error });
     }
   }
 
@@ -178,7 +174,7 @@ export class Rounds {
     if (found !== undefined) agenda.readings.write(found);
     this.#readAt = performance.now();
     this.#works = true;
-    for (const demand of agenda.settings.demands.all) demand.confirm();
+    agenda.settings.demands.takeAll({ type: 'read' });
     agenda.reach('live');
   }
 

@@ -7,11 +7,11 @@ import type { OdbChange } from '../client/odb/watches.js';
 import type { Equipment } from '../frontend/definition.js';
 import { Demands, sendersOf, type Demand } from './demands.js';
 import { AdoptionLog } from './adoption-log.js';
+import { SettingsFeed } from './settings-feed.js';
 import type { AnyInstrumentOptions } from './types.js';
 import { some } from './wording.js';
-import { Writes } from './writes.js';
 
-const MOVED = 'was written for another address';
+const MOVED = { type: 'doubted', why: 'was written for another address' } as const;
 
 type Change = OdbChange & { key: string | undefined };
 
@@ -19,11 +19,8 @@ export class Settings {
   readonly demands: Demands;
   values: object = {};
   readonly #schema: Schema;
-  /** Adopted values whose hotlink is still to come. */
-  readonly #echoes = new Map<Demand, OdbScalar | undefined>();
-  readonly #writes = new Writes();
+  readonly #feed = new SettingsFeed();
   readonly #adoptions = new AdoptionLog((text) => this.equipment.midas.log.info(this.#named(text)));
-  #adopting = false;
 
   constructor(
     private readonly equipment: Equipment,
@@ -37,19 +34,19 @@ export class Settings {
   /** Settings are watched from now on. */
   begin(): void {
     this.#read();
-    this.#writes.begin(this.demands.all);
+    this.#feed.begin(this.demands.all);
   }
 
   /** Twice a second. */
   tick(): void {
-    this.#writes.age();
+    this.#feed.age();
     this.#adoptions.tell();
   }
 
   end(): void {
     this.#adoptions.tell(true);
     const unsent = this.demands.all
-      .filter(({ leaf, edited, pending }) => leaf.send && edited && pending)
+      .filter(({ state, pending }) => state.edit && pending)
       .map(({ name, value }) => `${name} ${describe(value)}`);
     // Without `adopt`, the next start sends them.
     if (unsent.length === 0 || !this.options.adopt) return;
@@ -81,29 +78,32 @@ export class Settings {
   refresh(): { changed: boolean; moved: boolean } {
     const changed = this.#read();
     const moved = this.#address.some((key) => changed.has(key));
-    if (moved) for (const demand of this.demands.all) if (demand.edited) demand.doubt = MOVED;
+    if (moved) this.demands.takeAll(MOVED);
     return { changed: changed.size > 0, moved };
   }
 
-  /** Takes a hotlink, after a `refresh`. True if that leaves more to send. */
-  hear({ key = '', index, value }: Change, swept: boolean): boolean {
+  /** Takes a hotlink, after a `refresh`. It is an `echo` if it only reports what `adopt` wrote. */
+  hear({ key = '', index, value }: Change, swept: boolean): { more: boolean; echo: boolean } {
     const values = [value].flat() as OdbScalar[];
     // The hotlink of a new address is still to come, so this one may well have preceded it. The
     // reverse proves nothing: libmidas hands on the first of several waiting hotlinks last.
     const early = this.#address.some((name) =>
-      this.demands.of(name).some((demand) => this.#writes.isBehind(demand)),
+      this.demands.of(name).some((demand) => this.#feed.isBehind(demand)),
     );
-    let more = false;
-    for (const [i, demand] of this.demands.covered(key, index).entries()) {
-      const found = values[i];
-      const heard = found === undefined ? 'nothing' : this.#writes.hear(demand, found, swept);
-      if (!demand.leaf.send || heard !== 'repeated') continue;
-      demand.edit();
-      if (early) demand.doubt = MOVED;
-      demand.resend();
-      more = true;
+    const changes = this.demands
+      .covered(key, index)
+      .slice(0, values.length)
+      .map((demand, i) => this.#feed.hear(demand, values[i] as OdbScalar, swept));
+    const repeated = changes.filter(
+      ({ demand, cause, differs }) => demand.leaf.send && cause === 'operator' && !differs,
+    );
+    for (const { demand } of repeated) {
+      demand.take({ type: 'rewritten' });
+      if (early) demand.take(MOVED);
     }
-    return more;
+    const others = changes.filter(({ cause }) => cause !== 'device');
+    const echo = others.length < changes.length && !others.some(({ differs }) => differs);
+    return { more: repeated.length > 0, echo };
   }
 
   /** With `away`, even a value that Settings had is an edit, since `adopt` could undo it. */
@@ -111,14 +111,14 @@ export class Settings {
     for (const { key } of leavesOf(this.#schema)) {
       if (valueAt(update, key) === undefined) continue;
       for (const demand of this.demands.covered(key, index)) {
-        this.#writes.expect(demand);
-        if (away && !this.#adopting) demand.edit();
+        this.#feed.expect(demand, 'program');
+        if (away) demand.take({ type: 'rewritten' });
       }
     }
   }
 
   onRepair(key: string): void {
-    for (const demand of this.demands.of(key)) this.#writes.expect(demand);
+    for (const demand of this.demands.of(key)) this.#feed.expect(demand, 'repair');
   }
 
   /** The problems that are not faults of sending or opening, and arrays that have outgrown theirs. */
@@ -140,45 +140,29 @@ export class Settings {
   /** Writes the device's values, except over edits that it has not had. Follows a `refresh`. */
   adopt(update: unknown): void {
     checkUpdate(this.equipment.settings.path, this.#schema, update);
-    this.#adopting = true;
     try {
-      this.#take(update);
+      for (const demand of this.demands.all) {
+        const given = valueAt(update, demand.leaf.key) as OdbScalar[] | undefined;
+        const found = demand.index === undefined ? given : given?.[demand.index];
+        if (found !== undefined)
+          this.#take(demand, asTyped(demand.leaf.declared, found as OdbScalar));
+      }
     } finally {
-      this.#adopting = false;
       this.#adoptions.tell();
     }
   }
 
-  #take(update: unknown): void {
-    const binding = this.equipment.settings as Binding<Schema>;
-    for (const demand of this.demands.all) {
-      const { leaf, index, value: before } = demand;
-      const given = valueAt(update, leaf.key) as OdbScalar[] | undefined;
-      const found = (index === undefined ? given : given?.[index]) as OdbScalar | undefined;
-      if (found === undefined) continue;
-      const value = asTyped(leaf.declared, found);
-      // Nothing sends a setting that is not in `apply`, so an edit of it waits for nothing.
-      if (!(demand.edited && leaf.send) && !Object.is(value, before)) {
-        if (index === undefined) binding.write(treeWith(leaf.key, value));
-        else binding.writeElement(leaf.key, index, value);
-        demand.update(value);
-        demand.edited = false;
-        this.#echoes.set(demand, demand.value);
-        this.#adoptions.add(demand.name, value, before);
-      }
-      demand.holds(value);
+  #take(demand: Demand, value: OdbScalar): void {
+    const { leaf, index, state } = demand;
+    // Nothing sends a setting that is not in `apply`, so an edit of it waits for nothing.
+    if ((state.edit && leaf.send) || Object.is(value, state.value)) {
+      return demand.take({ type: 'found', value });
     }
-  }
-
-  /** Whether a hotlink only reports what `adopt` wrote. */
-  isEcho({ key, index, value }: Change): boolean {
-    const written = this.demands.covered(key ?? '', index);
-    const adopted = written.filter((demand) => this.#echoes.has(demand));
-    const values = [value].flat();
-    const same = written.every((demand, i) =>
-      Object.is(asTyped(demand.leaf.declared, values[i]), this.#echoes.get(demand) ?? demand.value),
-    );
-    for (const demand of adopted) this.#echoes.delete(demand);
-    return adopted.length > 0 && same;
+    const binding = this.equipment.settings as Binding<Schema>;
+    if (index === undefined) binding.write(treeWith(leaf.key, value));
+    else binding.writeElement(leaf.key, index, value);
+    demand.take({ type: 'adopted', value, error: demand.breach(value) });
+    this.#feed.creditToDevice(demand);
+    this.#adoptions.add(demand.name, value, state.value);
   }
 }
