@@ -11,6 +11,14 @@ export interface LineOptions {
   readonly greeting?: RegExp | string;
   /** By default commands are UTF-8, and so is a reply's line unless it is not valid as that. */
   readonly encoding?: 'utf8' | 'latin1';
+  /** The device repeats each command before it answers. That echo is waited for and dropped. */
+  readonly echo?: boolean;
+  /** The least milliseconds between the end of one exchange and the next command. */
+  readonly gap?: number;
+  /** This many milliseconds of silence end a reply that has no line end. */
+  readonly quiet?: number;
+  /** `drain` keeps the connection, and discards input until the line has been quiet for one `timeout`. */
+  readonly afterTimeout?: 'close' | 'drain';
   /** 4096 by default. */
   readonly maxLineBytes?: number;
   /** 262,144 by default. Also bounds the unrequested input between two commands. */
@@ -26,7 +34,16 @@ export interface LineClientOptions extends LineOptions {
   readonly port: number;
 }
 
-export function checkOptions({ replyEnd, greeting, encoding }: LineOptions): void {
+export function checkOptions(options: LineOptions): void {
+  const { replyEnd, greeting, encoding, gap, quiet, afterTimeout = 'close' } = options;
+  for (const [name, ms] of Object.entries({ gap, quiet })) {
+    if (ms !== undefined && !(Number.isFinite(ms) && ms >= 0)) {
+      throw new RangeError(`${name} must be a number of milliseconds, not ${String(ms)}`);
+    }
+  }
+  if (afterTimeout !== 'close' && afterTimeout !== 'drain') {
+    throw new TypeError(`afterTimeout must be close or drain, not ${String(afterTimeout)}`);
+  }
   if (replyEnd !== undefined && (typeof replyEnd !== 'string' || replyEnd === '')) {
     throw new TypeError('replyEnd must be a string that is not empty');
   }

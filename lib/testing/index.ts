@@ -5,3 +5,5 @@ export { hasMidas, realExperiment } from './real.js';
 export type { RealExperiment, RealExperimentOptions } from './real.js';
 export type { Program } from './program.js';
 export { waitFor } from './wait.js';
+export { scriptedDevice } from './scripted-device.js';
+export type { ScriptLine, ScriptedDevice } from './scripted-device.js';

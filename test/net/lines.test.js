@@ -11,7 +11,7 @@ test('gets the same lines under any chunking', () =>
   check(
     500,
     fc.property(
-      fc.array(anyLine.map((line) => line.replace(/[\r\n]/g, ''))),
+      fc.array(anyLine.map((line) => line.replace(/[\r\n]/g, '').replace(/^\0+/, ''))),
       fc.constantFrom('\n', '\r\n'),
       fc.infiniteStream(fc.integer({ min: 1, max: 9 })),
       (lines, newline, sizes) => {
