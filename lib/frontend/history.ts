@@ -1,19 +1,18 @@
 // Works round what mlogger does with an equipment's Variables.
 import { isDeepStrictEqual } from 'node:util';
 import { Read } from '../backend/backend.js';
-import { Tid, foldCase, type OdbNode } from '../format/node.js';
-import { TIDS, decodeElements } from '../format/codec.js';
+import { Tid, foldCase } from '../format/node.js';
+import { decodeElements } from '../format/codec.js';
 import type { Midas } from '../client/connect.js';
 import { findNode } from '../client/odb/values.js';
+import { historyProblems } from './history-tags.js';
 import { misplacedKey, readTree } from './layout.js';
 
 const CHANNELS = '/Logger/History';
-const TAG_BYTES = 31;
 const MARGIN_MS = 50;
 const ANY_VARIABLE = '';
 /** mlogger takes a moment to set history up, when it starts and when a run does. */
 const UNRECORDED_TICKS = 3;
-const UNLOGGABLE: number[] = [TIDS.string, TIDS.int64, TIDS.uint64];
 
 export class History {
   #lastWrite = -Infinity;
@@ -66,18 +65,19 @@ export class History {
   /** What would make mlogger give up on all history, at its next start or the next run's. */
   problems(): string[] {
     if (this.seconds() <= 0) return [];
-    const read = (path: string, flags: number) =>
-      findNode(this.midas.backend, `${this.path}/${path}`, Read.followLast | flags);
-    const variables = readTree(this.midas, `${this.path}/Variables`)?.children ?? [];
-    const settings = new Set(
-      read('Settings', Read.children)?.children.map(({ name }) => foldCase(name)),
-    );
-    const shared = settings.has('names') ? read('Settings/Names', Read.data) : undefined;
-    const problems = variables.flatMap((node) => typeProblems(node));
-    const named = variables.filter(({ name }) => !settings.has(`names ${foldCase(name)}`));
-    if (shared?.type === Tid.string && named.length > 0) {
-      problems.push(...nameProblems(shared, named));
-    }
+    const { backend } = this.midas;
+    const settings = `${this.path}/Settings`;
+    const keys = findNode(backend, settings, Read.followLast | Read.children)?.children ?? [];
+    const present = new Set(keys.map(({ name }) => foldCase(name)));
+    const problems = historyProblems({
+      equipment: this.path.slice(this.path.lastIndexOf('/') + 1),
+      variables: readTree(this.midas, `${this.path}/Variables`)?.children ?? [],
+      setting: (name) =>
+        present.has(foldCase(name))
+          ? findNode(backend, `${settings}/${name}`, Read.followLast | Read.data)
+          : undefined,
+      perVariable: this.#perVariable(),
+    });
     return problems.map((problem) => `mlogger cannot keep history: ${problem}`);
   }
 
@@ -101,6 +101,7 @@ export class History {
     };
     const own = read(`${this.path}/Settings/PerVariableHistory`);
     if (own !== undefined) return Boolean(own);
+    if (read('/History/PerVariableHistory')) return true;
     const channels = findNode(this.midas.backend, CHANNELS, Read.followLast | Read.children);
     return (channels?.children ?? []).some(({ name, type }) => {
       const setting = (key: string) => read(`${CHANNELS}/${name}/${key}`);
@@ -141,34 +142,4 @@ function snapshot(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>);
   return Object.entries(value).map(([name, inner]) => [name, snapshot(inner)]);
-}
-
-function typeProblems({ name, type, children }: OdbNode, above = ''): string[] {
-  const path = `Variables/${above}${name}`;
-  if (UNLOGGABLE.includes(type)) return [`${path} is a string or a 64-bit integer`];
-  if (type === Tid.directory && above) return [`${path} is a directory in a directory`];
-  return children.flatMap((child) => typeProblems(child, `${name}/`));
-}
-
-/** A history tag is `<name> <variable>`. */
-function nameProblems(node: OdbNode, variables: readonly OdbNode[]): string[] {
-  const needed = Math.max(...variables.map(({ length }) => length));
-  if (node.length < needed) {
-    return [`Settings/Names has ${node.length} entries and needs ${needed}`];
-  }
-  const room = TAG_BYTES - 1 - Math.max(...variables.map(({ name }) => Buffer.byteLength(name)));
-  const seen = new Set<string>();
-  return decodeElements(node)
-    .slice(0, needed)
-    .flatMap((value, i) => {
-      const name = String(value);
-      const subject = `Settings/Names[${i}] "${name}"`;
-      if (name === '') return [];
-      if (Buffer.byteLength(name) > room) {
-        return [`${subject} is too long, the limit is ${room} bytes`];
-      }
-      if (seen.has(foldCase(name))) return [`${subject} is used twice`];
-      seen.add(foldCase(name));
-      return [];
-    });
 }
