@@ -44,7 +44,7 @@ export default defineConfig(
   forbid('files', 'backend', 'client', 'frontend', 'instrument', 'net', ...TOP),
   forbid('backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
   forbid('client', 'frontend', 'instrument', 'files', 'net', ...TOP),
-  forbid('frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid('frontend', 'instrument', 'files', ...TOP),
   forbid('instrument', 'files', ...TOP),
   forbid('net', 'format', 'backend', 'client', 'frontend', 'instrument', 'files', ...TOP),
   forbid(

@@ -42,6 +42,8 @@ export type {
 export { startFrontend } from './frontend/frontend.js';
 export type { Frontend, StartOptions } from './frontend/frontend.js';
 export { runFrontend } from './frontend/command-line.js';
+export { runScript } from './frontend/script.js';
+export type { CommandOptions } from './frontend/commands/declaration.js';
 
 export { defineInstrument } from './instrument/define.js';
 export type {

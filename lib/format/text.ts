@@ -21,6 +21,11 @@ export function requireInteger(value: unknown, what: string, min: number, max: n
   return value;
 }
 
+export function requireTimeout(ms: unknown, what: string): number {
+  if (typeof ms === 'number' && ms > 0) return ms;
+  throw new RangeError(`${what} must be a positive number of milliseconds, not ${describe(ms)}`);
+}
+
 export function requireFunction(value: unknown, what: string): void {
   if (typeof value !== 'function') {
     throw new TypeError(`${what} must be a function, not ${describe(value)}`);

@@ -24,17 +24,27 @@ const FATAL_SIGNALS = [
 const SIGNALS = ['SIGINT', 'SIGTERM', ...FATAL_SIGNALS] as const;
 const DAEMON = 'MIDAS_DAQ_DAEMON';
 
-const usage = () => `Usage: ${basename(process.argv[1] ?? 'frontend')} [options]
-
+/** The flags that a script has too. */
+export const CONNECTION_FLAGS = {
+  host: { type: 'string', short: 'h' },
+  experiment: { type: 'string', short: 'e' },
+  verbose: { type: 'boolean', short: 'v' },
+  help: { type: 'boolean' },
+} as const;
+export const CONNECTION_USAGE = `\
   -h host[:port]  connect through the mserver there (default: MIDAS_SERVER_HOST)
   -e experiment   the experiment (default: MIDAS_EXPT_NAME, or the exptab's only one)
-  -i index        the index of this copy, added to its client and equipment names
-  -D              run as a daemon
-  -O              run as a daemon, keeping standard output
-  -v              print this frontend's MIDAS messages
+  -v              print this program's MIDAS messages
   --help          print this
 
 MIDAS_PASSWORD gives the password of a protected experiment.`;
+
+const usage = () => `Usage: ${basename(process.argv[1] ?? 'frontend')} [options]
+
+  -i index        the index of this copy, added to its client and equipment names
+  -D              run as a daemon
+  -O              run as a daemon, keeping standard output
+${CONNECTION_USAGE}`;
 
 function readFlags(args: string[]) {
   // What follows `--` is the frontend's own, as in TMFE.
@@ -42,13 +52,10 @@ function readFlags(args: string[]) {
   const { values } = parseArgs({
     args: args.slice(0, args.length - own.length),
     options: {
-      host: { type: 'string', short: 'h' },
-      experiment: { type: 'string', short: 'e' },
+      ...CONNECTION_FLAGS,
       index: { type: 'string', short: 'i' },
       daemon: { type: 'boolean', short: 'D' },
       'daemon-with-output': { type: 'boolean', short: 'O' },
-      verbose: { type: 'boolean', short: 'v' },
-      help: { type: 'boolean' },
     },
   });
   if (values.index !== undefined && !/^\d{1,4}$/.test(values.index)) {

@@ -1,5 +1,7 @@
 // `Common`, with the keys, types, sizes and order that TMFE and mfe use.
 import { hostname } from 'node:os';
+import type { Binding } from '../client/odb/binding.js';
+import type { Odb } from '../client/odb/odb.js';
 import { key, type Key } from '../client/odb/schema.js';
 import { head, requireOneOf } from '../format/text.js';
 import type { AnyOptions } from './definition.js';
@@ -54,7 +56,9 @@ export const identityOf = (client: string) => ({
 /** @internal */
 export function commonSchema(options: AnyOptions, buffer: string): CommonSchema {
   const polled = options.poll !== undefined;
-  const readOn = (options.readOn ?? (polled ? ['running'] : ['running', 'paused', 'stopped']))
+  const inRuns = ['running', 'paused'] as const;
+  const usual = polled ? (['running'] as const) : options.receive ? inRuns : [...inRuns, 'stopped'];
+  const readOn = [...(options.readOn ?? usual)]
     .map((name) => requireOneOf(READ_ON, name, `${options.name}: readOn`))
     .reduce((bits, bit) => bits | bit, options.mirrorBanks ? MIRROR_BANKS : 0);
   return {
@@ -78,4 +82,17 @@ export function commonSchema(options: AnyOptions, buffer: string): CommonSchema 
     Hidden: key.bool(),
     'Write cache size': key.int32(10_000_000),
   };
+}
+
+/** mlogger creates `Log history`, as 0, for any equipment that lacks it. That is nobody's choice. */
+export function bindCommon(odb: Odb, path: string, schema: CommonSchema): Binding<CommonSchema> {
+  const history = `${path}/Log history`;
+  const stub =
+    !odb.exists(`${path}/Frontend name`) && odb.exists(history) && odb.get(history) === 0;
+  const alone = stub && odb.list(path).length === 1;
+  const common = odb.bind(path, schema);
+  if (stub) common.write({ 'Log history': schema['Log history'].initial });
+  // C programs read Common as a structure.
+  if (alone) odb.reorder(history, Object.keys(schema).indexOf('Log history'));
+  return common;
 }

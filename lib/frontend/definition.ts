@@ -1,9 +1,12 @@
 // What a frontend's author declares, and what the framework hands back.
 import type { Midas } from '../client/connect.js';
+import type { ReceiveOptions } from '../client/events/buffers.js';
+import type { MidasEvent } from '../format/decode.js';
 import type { Banks } from '../format/encode.js';
 import type { Binding } from '../client/odb/binding.js';
 import type { Schema, SchemaChange, Update, Values } from '../client/odb/schema.js';
 import type { RunState } from '../client/runs.js';
+import type { CommandOptions } from './commands/declaration.js';
 import type { CommonSchema } from './common.js';
 import type { DRIVER, Driver, DriverHost } from './driver.js';
 
@@ -34,10 +37,12 @@ export interface Equipment<S = NoKeys, V = NoKeys, R = NoKeys> {
   setStatus(text: string, color?: StatusColor): void;
   /** Sends one event. Rejects in a run state that the equipment does not read in. */
   send(banks: Banks): Promise<void>;
+  /** Sends one event from a callback. False if it is dropped: outside a run, or for a full buffer. */
+  push(banks: Banks): boolean;
 }
 
-/** `E` is what the functions are given. */
-export interface EquipmentOptions<S, V, R, E = Equipment<S, V, R>> {
+/** What equipment and instruments declare alike. `E` is what the functions are given. */
+export interface SharedOptions<S, V, R, E> {
   readonly name: string;
   readonly settings?: S;
   readonly variables?: V;
@@ -46,7 +51,7 @@ export interface EquipmentOptions<S, V, R, E = Equipment<S, V, R>> {
   // These are first values for `Common`, where operators can change them.
   /** Milliseconds between readouts; 1000 by default. */
   readonly period?: number;
-  /** All three run states by default; only `running` with `poll`. */
+  /** All three run states by default; only `running` with `poll`, and not `stopped` with `receive`. */
   readonly readOn?: readonly ReadOn[];
   readonly eventId?: number;
   readonly triggerMask?: number;
@@ -60,11 +65,16 @@ export interface EquipmentOptions<S, V, R, E = Equipment<S, V, R>> {
   /** After `onStop`, read out what `poll` still finds, into the run that is ending. */
   readonly drain?: boolean;
 
+  /** Makes an analyser: `onEvent` gets these events from the equipment's `buffer`. */
+  readonly receive?: Omit<ReceiveOptions, 'signal'>;
+
   /** Finishes before any other function is called. Throwing ends the frontend. */
   init?(equipment: E): unknown;
   readout?(equipment: E): ReadoutResult | Promise<ReadoutResult>;
   /** Makes the equipment polled: `readout` is called whenever this is true. */
   poll?(equipment: E): boolean | Promise<boolean>;
+  /** Gets one event at a time, and never while a run handler is being called. */
+  onEvent?(equipment: E, event: MidasEvent): unknown;
   onSettings?(equipment: E, change: SchemaChange<S>): unknown;
   onCommon?(equipment: E): unknown;
   onStart?(equipment: E, run: number): unknown;
@@ -80,6 +90,23 @@ export interface EquipmentOptions<S, V, R, E = Equipment<S, V, R>> {
   onExit?(equipment: E): void;
 }
 
+interface Command<A, E> extends CommandOptions<A> {
+  /** Carries the command out. What it gives is the caller's result. */
+  run(equipment: E, args: Values<A>): unknown;
+}
+
+/** What `defineEquipment` takes. `C` has the schema of each command's arguments. */
+export interface EquipmentOptions<
+  S,
+  V,
+  R,
+  E = Equipment<S, V, R>,
+  C = NoKeys,
+> extends SharedOptions<S, V, R, E> {
+  /** Acts that operators and scripts ask for. Each request is carried out at most once. */
+  readonly commands?: { readonly [K in keyof C]: Command<C[K], E> | Command<NoKeys, E>['run'] };
+}
+
 /** Made by `defineEquipment` or `defineInstrument`. */
 export interface EquipmentDefinition {
   readonly name: string;
@@ -90,7 +117,8 @@ export function defineEquipment<
   S extends Schema = NoKeys,
   V extends Schema = NoKeys,
   R extends Schema = NoKeys,
->(options: EquipmentOptions<S, V, R>): EquipmentDefinition {
+  C = NoKeys,
+>(options: EquipmentOptions<S, V, R, Equipment<S, V, R>, C>): EquipmentDefinition {
   return options;
 }
 

@@ -1,6 +1,7 @@
 // How a layer above adds work of its own to an equipment. `defineInstrument` is that layer.
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { OdbChange } from '../client/odb/watches.js';
+import type { Perform } from './commands/desk.js';
 import type { Equipment } from './definition.js';
 import type { Readiness } from './run-follower.js';
 import type { Status } from './status.js';
@@ -9,6 +10,8 @@ export const DRIVER = Symbol('driver');
 
 export interface DriverHost extends Equipment {
   readonly status: Status;
+  /** What is said of the Variables that have outlasted their `staleAfter`, if any have. */
+  readonly staleness: string | undefined;
   showStatus(): void;
   /** Brings `common` up to date now, without waiting for a hotlink. */
   refreshCommon(): void;
@@ -21,6 +24,7 @@ export interface DriverHost extends Equipment {
 export interface Driver {
   /** What the equipment's functions are given. */
   readonly handle: Equipment;
+  readonly perform: Perform;
   /** After every equipment's init. */
   begin(): void;
   /**

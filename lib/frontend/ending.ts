@@ -7,6 +7,8 @@ import { messageOf } from '../format/errors.js';
 import { Sleeper } from './schedule.js';
 
 const MOST_FRAMES = 4;
+/** How long cm_shutdown waits for a client that has no watchdog timeout. */
+const UNWATCHED_MS = 5000;
 
 export interface Ending {
   /** For the status and the log. */
@@ -66,9 +68,11 @@ export class Grace {
   #start: (limit: { from: number; ms: number }) => void = () => {};
   readonly #limit = new Promise<{ from: number; ms: number }>((start) => (this.#start = start));
 
-  /** A shutdown has been requested, and the kill comes in `ms`. */
-  limitTo(ms: number): void {
-    this.#start({ from: performance.now(), ms });
+  /** This client has just been asked to shut down. */
+  limitToKillOf(midas: Midas): void {
+    ignoringDisconnection(() =>
+      this.#start({ from: performance.now(), ms: midas.watchdogTimeout || UNWATCHED_MS }),
+    );
   }
 
   /** Whether `work` settles within `ms`, and before that `share` of the time until a kill is gone. */

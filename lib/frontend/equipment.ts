@@ -8,7 +8,11 @@ import type { Binding } from '../client/odb/binding.js';
 import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
 import type { RunState, TransitionName } from '../client/runs.js';
-import { READ_ON, commonSchema, identityOf, type CommonSchema } from './common.js';
+import { Analyser } from './analyser.js';
+import type { Command } from './commands/declaration.js';
+import { CommandDesk } from './commands/desk.js';
+import { plainPerformer } from './commands/plain.js';
+import { READ_ON, bindCommon, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { FailedEdits } from './edits.js';
@@ -17,8 +21,10 @@ import { Output } from './output.js';
 import { Reader, type ReadResult } from './reader.js';
 import { HOOKS, RunFollower } from './run-follower.js';
 import { Schedule, type Scheduled } from './schedule.js';
+import { Staleness } from './staleness.js';
 import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js';
 import { bindTree, settingsProblems } from './tree.js';
+import { UnaskedEvents } from './unasked-events.js';
 
 type AnyBinding = Binding<Record<never, never>>;
 
@@ -26,6 +32,7 @@ export interface Placement {
   readonly name: string;
   readonly buffer: string;
   readonly index: number | undefined;
+  readonly commands: readonly Command[];
   /** Asks for the run to be stopped. */
   onLimit(): void;
   /** Asks for the equipment to be told what it has missed of the run. */
@@ -46,6 +53,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     call: (name, run) => this.#callHook(name, run),
   });
   common: Values<CommonSchema>;
+  analyser: Analyser | undefined;
 
   readonly #common: Binding<CommonSchema>;
   readonly #published: AnyBinding;
@@ -54,14 +62,20 @@ export class RunningEquipment implements DriverHost, Scheduled {
   readonly #handle: Equipment;
   readonly #history: History;
   readonly #schedule = new Schedule(this);
+  readonly #outcomes = {
+    succeed: (activity: string) => this.#succeed(activity),
+    fail: (activity: string, error: unknown) => this.#report(activity, error),
+  };
   readonly #reader = new Reader({
     poll: () => this.options.poll?.(this.#handle),
     readout: () => this.options.readout?.(this.#handle),
-    send: (banks) => this.send(banks),
-    succeed: (activity) => this.#succeed(activity),
-    fail: (activity, error) => this.#report(activity, error),
+    send: async (banks) => this.#send(banks),
+    ...this.#outcomes,
   });
   readonly #declared: readonly Leaf[];
+  readonly #desk: CommandDesk | undefined;
+  readonly #unasked = new UnaskedEvents(this);
+  readonly #staleness: Staleness;
   readonly #edits = new FailedEdits();
   readonly #releases: (() => void)[] = [];
   #stage: 'starting' | 'ready' | 'closing' | 'ended' = 'starting';
@@ -80,15 +94,20 @@ export class RunningEquipment implements DriverHost, Scheduled {
     const path = (this.path = `/Equipment/${this.name}`);
     const common = commonSchema(options, placement.buffer);
     this.#history = new History(midas, path, () => this.common['Log history']);
+    const onWrite = (update: object | undefined, index?: number) => {
+      this.#history.noteWrite(index === undefined ? update : undefined);
+      this.#staleness.noteWrite(update, index);
+    };
     // Common comes last: mlogger gives up on history if it is there without Variables.
-    const tree = bindTree(midas, path, options, (update) => this.#history.noteWrite(update), {
+    const tree = bindTree(midas, path, options, onWrite, {
       onWrite: (update, index) => this.#driver?.onOwnWrite(update, index),
       onRepair: (key) => this.#onRepair(key),
     });
     ({ settings: this.settings, variables: this.variables, readback: this.readback } = tree);
     this.#published = tree.published;
     this.#declared = leavesOf(options.settings ?? {});
-    this.#common = midas.odb.bind(`${path}/Common`, common);
+    this.#staleness = new Staleness(this, leavesOf(options.variables ?? {}));
+    this.#common = bindCommon(midas.odb, `${path}/Common`, common);
     this.common = this.#common.refresh().values;
     this.output = new Output(midas, path, this.#history);
     this.status = new Status(
@@ -100,6 +119,13 @@ export class RunningEquipment implements DriverHost, Scheduled {
     );
     this.#driver = options[DRIVER]?.(this);
     this.#handle = this.#driver?.handle ?? this;
+    if (placement.commands.length > 0) {
+      this.#desk = new CommandDesk(
+        this,
+        placement.commands,
+        this.#driver?.perform ?? plainPerformer(this),
+      );
+    }
     this.#writeCommon(STARTING);
     for (const [name, text] of Object.entries(STALLED)) {
       midas.backend.noteOnStall(`${path}/Common/${name}`, text as string);
@@ -124,6 +150,10 @@ export class RunningEquipment implements DriverHost, Scheduled {
     return this.#state === 'running' && limit > 0 && this.output.sent >= limit;
   }
 
+  get staleness(): string | undefined {
+    return this.#staleness.text;
+  }
+
   publish(update: object): void {
     this.#published.write(update);
   }
@@ -133,15 +163,27 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.showStatus();
   }
 
-  async send(banks: Banks): Promise<void> {
+  send(banks: Banks): Promise<void> {
+    return this.#unasked.send(() => this.#send(banks));
+  }
+
+  push(banks: Banks): boolean {
+    const due = this.follower.told === 'running' && this.#readsOn('running') && !this.atLimit;
+    return due && this.#stage !== 'ended' && this.#unasked.push(() => this.#output(banks));
+  }
+
+  #send(banks: Banks): Promise<void> | undefined {
     const due = this.#inHook || this.#reader.busy || (this.#state && this.#readsOn(this.#state));
-    if (!due || this.#reader.overtaken) {
-      throw new Error(
-        `${this.name}: the event was not sent, because it does not belong to the present run state`,
-      );
-    }
-    await this.output.send(banks, this.common);
+    if (due && !this.#reader.overtaken) return this.#output(banks);
+    throw new Error(
+      `${this.name}: the event was not sent, because it does not belong to the present run state`,
+    );
+  }
+
+  #output(banks: Banks): Promise<void> | undefined {
+    const accepted = this.output.send(banks, this.common);
     if (this.atLimit) this.placement.onLimit();
+    return accepted;
   }
 
   async init(): Promise<void> {
@@ -166,13 +208,27 @@ export class RunningEquipment implements DriverHost, Scheduled {
     for (const [command, handler] of Object.entries(options.rpc ?? {})) {
       this.#releases.push(midas.rpc.serve(command, (args) => handler(this.#handle, args)));
     }
+    this.#releases.push(this.#staleness.watch());
     this.#driver?.begin();
+    this.#desk?.begin();
+    if (options.receive) {
+      this.analyser = new Analyser(
+        midas.events.buffer(this.common.Buffer || undefined),
+        options.receive,
+        {
+          wanted: () => this.follower.told !== 'outside' && this.#readsOn(this.follower.told),
+          onEvent: (event) => options.onEvent?.(this.#handle, event),
+          ...this.#outcomes,
+        },
+      );
+    }
     void this.tick();
     if (options.readout) void this.#schedule.run();
   }
 
   /** Once a second. Also makes good whatever a lost hotlink or a loaded ODB left wrong. */
   tick(): Promise<void> {
+    this.#desk?.look();
     void this.guard('Keeping history', () => this.#history.checkLayout());
     return this.guard('Updating the ODB', () => {
       const common = this.#common.refresh();
@@ -186,6 +242,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
       this.#applyCommon(common.values);
       this.#reader.checkOverdue(this.period ?? 0);
       this.#history.reportUnrecorded();
+      this.#unasked.report();
       this.status.faults.summarise();
       this.output.writeStatistics();
       this.#history.repeatDroppedWrite();
@@ -214,7 +271,9 @@ export class RunningEquipment implements DriverHost, Scheduled {
 
   /** With `late`, the transition is already over. */
   transition(name: TransitionName, run: number, late: boolean): Promise<void> {
-    const tell = () => this.follower.tell(name, run, late);
+    const call = () => this.follower.tell(name, run, late);
+    const tell = () => this.analyser?.apart(call) ?? call();
+    if (name === 'start') this.#unasked.beginRun();
     if (name === 'stop' || name === 'startAbort') this.status.faults.drop(HOOKS.start);
     const putOff = late && name === 'start' && this.follower.told === 'outside';
     return putOff ? this.guard(HOOKS.start, tell) : tell();
@@ -244,7 +303,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
   }
 
   /** After every equipment's `onStop`, since another one's may be what stops the triggers. */
-  async drain(): Promise<void> {
+  async endRun(run: number): Promise<void> {
+    this.#unasked.endRun(run);
     if (this.options.drain && this.#readsOn('running')) await this.#reader.drain();
   }
 
@@ -253,7 +313,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#stage = 'closing';
     this.#schedule.stop();
     for (const release of this.#releases) void this.guard('Stopping', release);
-    await this.guard('Stopping', () => this.hold());
+    void this.guard('Stopping', () => this.#desk?.close());
+    await this.guard('Stopping', () => Promise.all([this.hold(), this.analyser?.stop()]));
   }
 
   /** Never rejects. */
@@ -271,6 +332,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     if (this.#stage === 'ended') return;
     this.#stage = 'ended';
     this.#schedule.stop();
+    void this.guard('Stopping', () => this.#desk?.exit());
     void this.guard('Stopping', () => this.#driver?.exit());
     void this.guard('onExit', () => this.options.onExit?.(this.#handle));
     this.showStopped(reason);

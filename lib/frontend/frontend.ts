@@ -3,6 +3,7 @@ import { MidasError, messageOf } from '../format/errors.js';
 import { connect, type CloseReason, type ConnectOptions, type Midas } from '../client/connect.js';
 import { ignoringDisconnection } from '../client/lifetime.js';
 import { requireInteger, requireName, requireText } from '../format/text.js';
+import { commandsOf } from './commands/declaration.js';
 import type { AnyOptions, FrontendDefinition } from './definition.js';
 import { Grace, onProcessExit, type Ending } from './ending.js';
 import { RunningEquipment } from './equipment.js';
@@ -12,8 +13,8 @@ import { RunControl } from './run-control.js';
 const TICK_MS = 1000;
 const OTHERS_TRANSITION_MS = 10_000;
 const OWN_TRANSITION_MS = 30_000;
-/** How long cm_shutdown waits for a client that has no watchdog timeout. */
-const UNWATCHED_MS = 5000;
+/** Analysers begin before the producers, and end after them and before mlogger, which stops at 800. */
+const ANALYSERS = { start: 300, resume: 300, pause: 750, stop: 750 };
 const CANNOT_START = 'cannot start';
 const PLACEHOLDER = /%(?:0(\d))?d/;
 
@@ -53,9 +54,34 @@ function placeEquipment({ equipment }: FrontendDefinition, index: number | undef
     if (seen.has(foldCase(name))) throw new RangeError(`Two equipments are named ${name}`);
     if (options.poll && !options.readout) throw new TypeError(`${name}: poll needs a readout`);
     if (options.drain && !options.poll) throw new TypeError(`${name}: drain needs a poll`);
+    if (!options.receive !== !options.onEvent)
+      throw new TypeError(`${name}: receive and onEvent need each other`);
     seen.add(foldCase(name));
-    return { options, name, index, buffer: indexed(options.buffer ?? 'SYSTEM', index, false) };
+    const commands = commandsOf(options.commands, name);
+    return {
+      options,
+      name,
+      index,
+      commands,
+      buffer: indexed(options.buffer ?? 'SYSTEM', index, false),
+    };
   });
+}
+
+function analysersSequence({
+  start = 1000,
+  resume = 1000,
+  pause = 0,
+  stop = 0,
+}: FrontendDefinition['sequence'] = {}): FrontendDefinition['sequence'] {
+  const before = (usual: number, own: number) => Math.max(Math.min(usual, own - 1), 1);
+  const after = (usual: number, own: number) => Math.min(Math.max(usual, own + 1), 1000);
+  return {
+    start: before(ANALYSERS.start, start),
+    resume: before(ANALYSERS.resume, resume),
+    pause: after(ANALYSERS.pause, pause),
+    stop: after(ANALYSERS.stop, stop),
+  };
 }
 
 /** @internal */
@@ -64,7 +90,8 @@ export class RunningFrontend implements Frontend {
   readonly #equipment: RunningEquipment[] = [];
   /** Those whose init has finished. */
   readonly #initialised: RunningEquipment[] = [];
-  readonly #runs: RunControl;
+  /** The analysers' first, and then the others'. Either is left out if it has no equipment. */
+  #runs: RunControl[] = [];
   #timer: NodeJS.Timeout | undefined;
   #winding: Promise<void> | undefined;
   #ending: Ending | undefined;
@@ -72,13 +99,12 @@ export class RunningFrontend implements Frontend {
   readonly #unlisten: () => void;
 
   constructor(readonly midas: Midas) {
-    this.#runs = new RunControl(midas, this.#equipment);
     this.#unlisten = onProcessExit((ending, crashed) => {
       if (crashed || !this.#winding) this.#note(ending);
       this.#exit();
     });
     midas.onShutdown(() => {
-      ignoringDisconnection(() => this.#grace.limitTo(midas.watchdogTimeout || UNWATCHED_MS));
+      this.#grace.limitToKillOf(midas);
       if (!this.#winding) this.#note({ text: 'shut down by another program', fault: false });
       return this.#windDown();
     });
@@ -97,13 +123,19 @@ export class RunningFrontend implements Frontend {
     placed: ReturnType<typeof placeEquipment>,
     onPlaced?: (midas: Midas) => void,
   ): Promise<void> {
+    const [analysers, others]: [RunningEquipment[], RunningEquipment[]] = [[], []];
+    const early = new RunControl(this.midas, analysers, analysersSequence(definition.sequence));
+    const usual = new RunControl(this.midas, others, definition.sequence);
     for (const { options, ...placement } of placed) {
-      const onLimit = () => this.#runs.stopAtLimit(placement.name);
-      const followRun = () => this.#runs.follow();
+      const [runs, group] = options.receive ? [early, analysers] : [usual, others];
+      const onLimit = () => runs.stopAtLimit(placement.name);
+      const followRun = () => runs.follow();
       this.#equipment.push(
         new RunningEquipment(this.midas, options, { ...placement, onLimit, followRun }),
       );
+      group.push(...this.#equipment.slice(-1));
     }
+    this.#runs = analysers.length === 0 ? [usual] : others.length === 0 ? [early] : [early, usual];
     onPlaced?.(this.midas);
     for (const equipment of this.#equipment) {
       await equipment.init();
@@ -113,9 +145,9 @@ export class RunningFrontend implements Frontend {
     for (const equipment of this.#equipment) equipment.begin();
     this.#timer = setInterval(() => {
       for (const equipment of this.#equipment) void equipment.tick();
-      this.#runs.follow();
+      for (const runs of this.#runs) runs.follow();
     }, TICK_MS);
-    await this.#runs.begin(definition.sequence);
+    for (const runs of this.#runs) if (!this.#winding) await runs.begin();
   }
 
   async stop(): Promise<void> {
@@ -156,10 +188,18 @@ export class RunningFrontend implements Frontend {
       );
     };
     return (this.#winding ??= (async () => {
-      await within('the transition', this.#runs.idle(), OTHERS_TRANSITION_MS, 0.3);
-      await within('its part in the transition', this.#runs.leave(), OWN_TRANSITION_MS, 0.5);
+      const leave = async () => {
+        for (const runs of this.#runs.toReversed()) await runs.leave();
+      };
+      await within(
+        'the transition',
+        Promise.all(this.#runs.map((runs) => runs.idle())),
+        OTHERS_TRANSITION_MS,
+        0.3,
+      );
+      await within('its part in the transition', leave(), OWN_TRANSITION_MS, 0.5);
       clearInterval(this.#timer);
-      this.#runs.release();
+      for (const runs of this.#runs) runs.release();
       await this.#grace.allows(
         all((equipment) => equipment.quiesce()),
         OWN_TRANSITION_MS,
@@ -182,6 +222,13 @@ export class RunningFrontend implements Frontend {
   }
 }
 
+/** @internal MIDAS gives a second client of one name a number. */
+export async function requireOnlyInstance(midas: Midas, name: string): Promise<void> {
+  if (midas.name === name) return;
+  await midas.close();
+  throw new MidasError('CM_SET_ERROR', `${name} is already running`);
+}
+
 /** @internal `onConnected` gets the frontend at once, and `onPlaced` follows when its ODB tree exists. */
 export async function launch(
   definition: FrontendDefinition,
@@ -194,10 +241,7 @@ export async function launch(
   const name = indexed(requireText(definition.name, 'The frontend name'), index, true);
   const placed = placeEquipment(definition, index);
   const midas = await open(name);
-  if (midas.name !== name) {
-    await midas.close();
-    throw new MidasError('CM_SET_ERROR', `${name} is already running`);
-  }
+  await requireOnlyInstance(midas, name);
   const frontend = new RunningFrontend(midas);
   try {
     onConnected?.(frontend);

@@ -8,6 +8,7 @@ import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { RunState, TransitionName } from '../client/runs.js';
 import { IN_PROGRESS } from '../client/take-run.js';
+import { Analyser } from './analyser.js';
 import type { FrontendDefinition } from './definition.js';
 import type { RunningEquipment } from './equipment.js';
 import { HOOKS } from './run-follower.js';
@@ -26,10 +27,11 @@ export class RunControl {
   constructor(
     private readonly midas: Midas,
     private readonly equipment: readonly RunningEquipment[],
+    private readonly sequence: FrontendDefinition['sequence'],
   ) {}
 
   /** Joins a run in progress before it resolves. */
-  async begin(sequence: FrontendDefinition['sequence']): Promise<void> {
+  async begin(): Promise<void> {
     const { runs, odb } = this.midas;
     this.#stage = 'following';
     for (const name of ['start', 'stop', 'pause', 'resume', 'startAbort'] as const) {
@@ -37,7 +39,9 @@ export class RunControl {
       const handler = (run: number) =>
         this.#inTurn(this.#stage === 'left' ? async () => {} : () => this.#carryOut(name, run));
       this.#releases.push(
-        runs.on(name, handler, { sequence: name === 'startAbort' ? undefined : sequence?.[name] }),
+        runs.on(name, handler, {
+          sequence: name === 'startAbort' ? undefined : this.sequence?.[name],
+        }),
       );
     }
     for (const path of [IN_PROGRESS, '/Runinfo/State']) {
@@ -125,6 +129,11 @@ export class RunControl {
     // An edit made just before the transition, such as of the Event limit, may still be on its way.
     for (const one of equipment) one.refreshCommon();
     await Promise.all(equipment.map((one) => one.hold(flushing)));
+    // Before a start, and when the producers have stopped, what waits is of the state that is ending.
+    if (name === 'start' || name === 'stop' || (name === 'pause' && !late)) {
+      const analysers = equipment.flatMap(({ analyser }) => analyser ?? []);
+      await Analyser.catchUp(analysers, late && name === 'start');
+    }
     // What was read while stopped must not count for this run.
     for (const { output, follower } of name === 'start' ? equipment : []) {
       if (!late || follower.told === 'stopped') output.reset();
@@ -138,7 +147,7 @@ export class RunControl {
       });
     }
     for (const one of name === 'stop' ? equipment : []) {
-      await one.drain().catch((error: unknown) => this.#report(`${one.name}: Draining`, error));
+      await one.endRun(run).catch((error: unknown) => this.#report(`${one.name}: Draining`, error));
     }
     for (const { output } of flushing ? equipment : []) {
       await output.flush();

@@ -18,6 +18,8 @@ export class Status {
   readonly faults: Faults;
   /** What is under way, and keeps the line from being green. */
   activity: string | undefined;
+  /** The command in progress. */
+  command: string | undefined;
   /** False where the equipment says in its own words that it is disabled. */
   showsDisabled = true;
   #text: string;
@@ -54,8 +56,11 @@ export class Status {
   keys(enabled: boolean): StatusKeys {
     if (!enabled && this.showsDisabled) return statusKeys('Disabled', COLORS.yellow);
     const faults = [...new Set(this.faults.standing.values())];
-    const notes = [...(this.activity ? [this.activity] : []), ...this.#warnings];
-    const busy = faults.length > 0 || this.activity !== undefined;
+    const underWay = [this.command && `Running ${this.command}`, this.activity].flatMap(
+      (text) => text || [],
+    );
+    const notes = [...underWay, ...this.#warnings];
+    const busy = faults.length > 0 || underWay.length > 0;
     // A green text beside a fault is out of date; a red one may be the worse news.
     const own = !busy || this.#color !== 'green' ? [this.#text] : [];
     const red = faults.length > 0 || this.#color === 'red';
@@ -65,6 +70,11 @@ export class Status {
     );
   }
 }
+
+/** The first few, and how many more there are. */
+export const some = (texts: readonly string[], separator = ', ', most = 3): string =>
+  texts.slice(0, most).join(separator) +
+  (texts.length > most ? ` and ${texts.length - most} more` : '');
 
 /** Shortens the longest texts, so that none pushes another off the line. */
 function fitTogether(all: readonly string[]): string {

@@ -9,12 +9,12 @@ import { packed, placeNewKeys, readTree } from './layout.js';
 
 export type Tree = Record<'settings' | 'variables' | 'readback' | 'published', Binding<NoKeys>>;
 
-/** `onWrite` hears of each write to Variables, with the values unless it was of one element. */
+/** `onWrite` hears of each write to Variables, and `index` is set if it was of one element. */
 export function bindTree(
   midas: Midas,
   path: string,
   options: AnyOptions,
-  onWrite: (update?: object) => void,
+  onWrite: (update: object | undefined, index?: number) => void,
   ofSettings: Pick<BindingOptions, 'onWrite' | 'onRepair'>,
 ): Tree {
   const { odb, log } = midas;
@@ -26,7 +26,7 @@ export function bindTree(
     settings: odb.bindWith(`${path}/Settings`, settings, ofSettings),
     variables: odb.bindWith(`${path}/Variables`, variables, {
       owned: true,
-      onWrite: (update, index) => onWrite(index === undefined ? update : undefined),
+      onWrite,
     }),
     readback: odb.bindWith(readback ? `${path}/Readback` : path, readback ?? {}, { owned: true }),
     published: odb.bindWith(path, owned, {

@@ -1,6 +1,6 @@
 // Tells the log which Settings `adopt` has replaced: a few times a minute, and then all at once.
 import { describe, type OdbScalar } from '../format/codec.js';
-import { some } from './wording.js';
+import { some } from '../frontend/status.js';
 
 const MOST_LISTED = 8;
 const MOST_MESSAGES = 3;

@@ -1,17 +1,16 @@
 import { describe } from '../format/codec.js';
-import { requireFunction, requireName } from '../format/text.js';
+import { requireFunction, requireName, requireTimeout } from '../format/text.js';
 import { leavesOf } from '../client/odb/leaves.js';
 import type { Key, Schema, Update } from '../client/odb/schema.js';
 import type { AnyOptions, EquipmentDefinition, NoKeys } from '../frontend/definition.js';
 import { DRIVER } from '../frontend/driver.js';
 import { sendersOf } from './demands.js';
 import { RunningInstrument } from './instrument.js';
-import { requireTimeout } from './session.js';
 import type { AnyInstrumentOptions, InstrumentOptions } from './types.js';
 
 function check(options: AnyInstrumentOptions): void {
   const { name, settings = {}, address = [], timeout, alarm } = options;
-  for (const step of ['open', 'adopt', 'read', 'report'] as const) {
+  for (const step of ['open', 'dispose', 'adopt', 'read', 'report'] as const) {
     // eslint-disable-next-line @typescript-eslint/unbound-method -- it is not called here
     const given = options[step];
     if (given !== undefined || step === 'open') requireFunction(given, `${name}: ${step}`);
@@ -61,8 +60,9 @@ export function defineInstrument<
   D = unknown,
   Read extends Update<V> | undefined | void = void,
   Adopted extends Update<S> = Update<S>,
+  C = NoKeys,
 >(
-  options: InstrumentOptions<S, V, R, D, Read, Adopted> &
+  options: InstrumentOptions<S, V, R, D, Read, Adopted, C> &
     Exact<'read', V, Read> &
     Exact<'adopt', S, Adopted>,
 ): EquipmentDefinition {

@@ -137,10 +137,14 @@ export class Demands {
   get pending(): PendingSetting[] {
     return this.all
       .filter(({ pending }) => pending)
-      .map(({ leaf, index, state, name }) => ({
-        key: leaf.key,
-        index,
-        error: errorOf(state, name),
-      }));
+      .map(({ leaf, index, state, name }) => {
+        const error = errorOf(state, name);
+        return {
+          key: leaf.key,
+          index,
+          status: state.is === 'held' ? 'held' : error ? 'refused' : 'pending',
+          error,
+        };
+      });
   }
 }

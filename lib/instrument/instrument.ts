@@ -1,16 +1,18 @@
 // A running instrument: it follows Settings and Common, and opens the device whenever it is away.
 import { finishesWithin } from '../backend/patience.js';
 import { describe } from '../format/codec.js';
-import { requireFunction } from '../format/text.js';
+import { requireFunction, requireTimeout } from '../format/text.js';
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { Driver, DriverHost } from '../frontend/driver.js';
 import type { Readiness } from '../frontend/run-follower.js';
 import { Sleeper } from '../frontend/schedule.js';
+import { LineError } from '../net/line-error.js';
+import { instrumentPerformer, type Commanded } from './commands.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
 import { Readings } from './readings.js';
-import { Rounds, type Agenda, type Job } from './rounds.js';
-import { Session, asError, requireTimeout } from './session.js';
+import { Rounds, type Job } from './rounds.js';
+import { Session, asError } from './session.js';
 import { Settings } from './settings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
 
@@ -19,22 +21,27 @@ const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
 const LOOK_EVERY_MS = 500;
 const CLOSE_MS = 1000;
+/** A device that takes longer to open again counts as away after all. */
+const REOPEN_MS = 1000;
 const MOST_JOBS = 1000;
 
-export class RunningInstrument implements Driver, Agenda {
+export class RunningInstrument implements Driver, Commanded {
   readonly handle: Instrument;
   readonly settings: Settings;
   readonly readings: Readings;
   readonly sleeper = new Sleeper();
   readonly jobs: Job[] = [];
+  readonly perform = instrumentPerformer(this);
   changed = false;
   inDoubt = false;
   readonly #display: Display;
   /** How many handlers are stopping or pausing something, which no failed setting may prevent. */
   #windingDown = 0;
   #stage: 'starting' | 'running' | 'stopped' = 'starting';
-  #session: Session | undefined;
+  session: Session | undefined;
   #reached: 'away' | 'open' | 'live' = 'away';
+  /** Set from a close that is no fault until the next read. Meanwhile the last phase is shown. */
+  #reopening: { phase: 'open' | 'live'; error: Error; since: number } | undefined;
   #error: Error | undefined;
   #retryMs = FIRST_RETRY_MS;
   #retryAt = 0;
@@ -58,7 +65,7 @@ export class RunningInstrument implements Driver, Agenda {
   get state(): InstrumentState {
     const idle = this.#stage === 'stopped' ? 'stopped' : !this.host.common.Enabled && 'disabled';
     return {
-      phase: idle || this.#reached,
+      phase: idle || (this.#reopening?.phase ?? this.#reached),
       error: idle ? undefined : this.#error,
       pending: this.settings.demands.pending,
     };
@@ -121,7 +128,7 @@ export class RunningInstrument implements Driver, Agenda {
   }
 
   async close(): Promise<void> {
-    const session = this.#session;
+    const session = this.session;
     this.exit();
     if (session) await finishesWithin(session.released, CLOSE_MS);
   }
@@ -148,7 +155,7 @@ export class RunningInstrument implements Driver, Agenda {
   reach(phase: 'open' | 'live'): void {
     this.#reached = phase;
     if (phase === 'live') {
-      this.#error = undefined;
+      this.#error = this.#reopening = undefined;
       this.#retryMs = FIRST_RETRY_MS;
       this.host.joinRun();
     }
@@ -178,7 +185,9 @@ export class RunningInstrument implements Driver, Agenda {
   }
 
   #look(): void {
-    this.#session?.check();
+    this.session?.check();
+    const slow = this.#reached === 'away' && this.#reopening;
+    if (slow && performance.now() - slow.since > REOPEN_MS) this.#lose(slow.error, false);
     void this.host.guard('Reading Settings', () => (this.settings.tick(), this.refresh()));
     this.show();
   }
@@ -189,26 +198,49 @@ export class RunningInstrument implements Driver, Agenda {
     this.#retryAt = 0;
     if (!this.host.common.Enabled) this.#error = undefined;
     const error = new Error(why);
-    this.#session?.end(error, true);
+    if (this.session) this.session.end(error, true);
+    else if (this.#reopening) this.#lose(error, true);
     this.#refuseJobs(error);
     this.sleeper.wake();
   }
 
-  async #use<T>(work: (device: unknown) => T | Promise<T>, told: boolean): Promise<T> {
-    requireFunction(work, 'What use() is given');
+  refusal(strict: boolean): Error | undefined {
     if (this.#stage === 'running') this.host.refreshCommon();
+    const away = strict ? this.state.phase === 'away' : !this.session && this.#error;
     const refusal =
       (this.#stage === 'starting' && 'it is opened after init') ||
       (this.#stage === 'stopped' && 'the frontend is stopping') ||
       (!this.host.common.Enabled && 'it is disabled') ||
       (this.jobs.length >= MOST_JOBS && `${MOST_JOBS} calls are waiting for it`) ||
-      (!this.#session && this.#error?.message);
-    if (refusal) throw this.#unavailable(new Error(refusal, { cause: this.#error }));
+      (away && (this.#error?.message ?? 'it is not open yet'));
+    return refusal ? this.#unavailable(new Error(refusal, { cause: this.#error })) : undefined;
+  }
+
+  enqueue(job: Omit<Job, 'resolve' | 'reject'>): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const anyway = told || this.#windingDown > 0;
-      this.jobs.push({ work, anyway, resolve: resolve as Job['resolve'], reject });
+      this.jobs.push({ ...job, resolve, reject });
       this.sleeper.wake();
     });
+  }
+
+  halt(why: string): void {
+    // An edit made just before may not have been heard of yet.
+    void this.host.guard('Reading Settings', () => (this.refresh(), this.host.refreshCommon()));
+    this.settings.demands.takeAll({ type: 'halted', why: `was pending when ${why}` });
+    for (const job of this.jobs.splice(0)) {
+      // Switching something off is still wanted.
+      if (job.anyway) this.jobs.push(job);
+      else job.reject(this.#unavailable(new Error(why)));
+    }
+    this.show();
+  }
+
+  async #use<T>(work: (device: unknown) => T | Promise<T>, told: boolean): Promise<T> {
+    requireFunction(work, 'What use() is given');
+    const refusal = this.refusal(false);
+    if (refusal) throw refusal;
+    const anyway = told || this.#windingDown > 0;
+    return this.enqueue({ what: 'use()', work: (device) => work(device), anyway }) as Promise<T>;
   }
 
   #unavailable(cause: Error): Error {
@@ -235,7 +267,14 @@ export class RunningInstrument implements Driver, Agenda {
         typeof timeout === 'number' ? timeout : timeout(this.settings.values),
         'timeout',
       );
-    const session = (this.#session = new Session(limit, () => this.#onEnd(session)));
+    const session = (this.session = new Session({
+      timeout: limit,
+      dispose: this.options.dispose?.bind(this.options),
+      interruptible: Object.values<{ urgent?: boolean }>(this.options.commands ?? {}).some(
+        ({ urgent }) => urgent,
+      ),
+      onEnd: () => this.#onEnd(session),
+    }));
     try {
       await new Rounds(session, this).run();
     } catch (error) {
@@ -245,17 +284,34 @@ export class RunningInstrument implements Driver, Agenda {
     await finishesWithin(session.released, CLOSE_MS);
   }
 
-  #onEnd({ error, deliberate }: Session): void {
-    this.#session = undefined;
+  #onEnd(session: Session): void {
+    const error = session.error as Error;
+    const { phase } = this.state;
+    // We closed it ourselves, so the device still has its settings.
+    const cut = error instanceof LineError && error.code === 'INTERRUPTED';
+    // With `report`, the instrument judges each loss itself.
+    const idle = session.closedIdle && this.#reached === 'live' && !this.options.report;
+    this.session = undefined;
     this.#reached = 'away';
-    if (!deliberate) {
-      this.#error = error;
-      this.#retryAt = performance.now() + this.#retryMs;
-      this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+    if ((cut || idle) && (phase === 'open' || phase === 'live')) {
+      if (!cut) this.settings.demands.takeAll({ type: 'lost' });
+      this.#reopening = { phase, error, since: performance.now() };
+    } else {
+      if (this.#reopening && !session.deliberate) this.#lose(this.#reopening.error, false);
+      this.#lose(error, session.deliberate);
+      if (!session.deliberate) {
+        this.#retryAt = performance.now() + this.#retryMs;
+        this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+      }
     }
-    this.settings.demands.takeAll({ type: 'lost' });
-    this.#refuseJobs(error as Error);
     this.sleeper.wake();
+  }
+
+  #lose(error: Error, deliberate: boolean): void {
+    this.#reopening = undefined;
+    if (!deliberate) this.#error = error;
+    this.settings.demands.takeAll({ type: 'lost' });
+    this.#refuseJobs(error);
     this.show();
   }
 }

@@ -6,9 +6,9 @@ import type { DriverHost } from '../frontend/driver.js';
 import type { Sleeper } from '../frontend/schedule.js';
 import { quarantineOf } from './demand-state.js';
 import type { Demand } from './demands.js';
-import { handleOf } from './handle.js';
+import { stepOn } from './handle.js';
 import type { Readings } from './readings.js';
-import { asError, type Session } from './session.js';
+import { Interrupted, asError, type Session } from './session.js';
 import type { Settings } from './settings.js';
 import type { AnyInstrumentOptions, Instrument, InstrumentState } from './types.js';
 import { failuresOf } from './wording.js';
@@ -19,7 +19,9 @@ const SHORTEST_PERIOD_MS = 10;
 const RETRY_MS = 1000;
 
 export interface Job {
-  readonly work: (device: unknown) => unknown;
+  readonly what: string;
+  readonly work: (device: unknown, own: Instrument) => unknown;
+  readonly timeout?: number | undefined;
   /** It goes ahead although a setting has failed. */
   readonly anyway: boolean;
   readonly resolve: (result: unknown) => void;
@@ -49,6 +51,7 @@ export interface Agenda {
 
 export class Rounds {
   #readAt = performance.now();
+  #began = -Infinity;
   #works = false;
 
   constructor(
@@ -59,38 +62,51 @@ export class Rounds {
   /** Rejects when the device is lost or given up, and never resolves. */
   async run(): Promise<never> {
     const { agenda } = this;
-    await this.#open();
-    if (agenda.inDoubt) {
-      // Only every other time, since some devices cannot be read before they are set up.
-      agenda.inDoubt = false;
+    const { options, settings } = agenda;
+    agenda.refresh();
+    if (settings.badAddress) throw settings.badAddress;
+    await this.session.open((signal) => options.open(settings.values, signal, agenda.host));
+    await this.#persist(() => this.#prepare());
+    for (;;) await this.#persist(() => this.#round());
+  }
+
+  /** Begins `work` again after an urgent command has cut into it. */
+  async #persist(work: () => Promise<void>): Promise<void> {
+    for (;;) {
+      while (this.session.emergency) await this.session.emergency;
+      this.session.check();
+      try {
+        this.#requireDevice();
+        return await work();
+      } catch (error) {
+        if (!(error instanceof Interrupted)) throw error;
+        this.agenda.changed = true;
+      }
+    }
+  }
+
+  async #round(): Promise<void> {
+    const { agenda } = this;
+    const interval = agenda.settings.demands.all.some(({ due }) => due)
+      ? Math.min(this.#period, RETRY_MS)
+      : this.#period;
+    const late = performance.now() - this.#began - interval;
+    if (late < 0 && !agenda.changed && agenda.jobs.length === 0) return agenda.sleeper.sleep(-late);
+    agenda.refresh();
+    // Later ones may follow an edit that this round has not seen, and must not keep the read out.
+    const jobs = [...agenda.jobs];
+    if (late >= 0 || agenda.changed) {
+      // Keeps the beat, but does not make up for beats that were missed.
+      this.#began = late >= 0 && late < interval ? this.#began + interval : performance.now();
+      agenda.changed = false;
+      await this.#sendPending();
+      await this.#serveJobs(jobs);
       await this.#read();
+    } else {
+      await this.#serveJobs(jobs);
     }
-    for (let began = -Infinity; ;) {
-      this.#requireOpen();
-      const interval = agenda.settings.demands.all.some(({ due }) => due)
-        ? Math.min(this.#period, RETRY_MS)
-        : this.#period;
-      const late = performance.now() - began - interval;
-      if (late < 0 && !agenda.changed && agenda.jobs.length === 0) {
-        await agenda.sleeper.sleep(-late);
-        continue;
-      }
-      agenda.refresh();
-      // Later ones may follow an edit that this round has not seen, and must not keep the read out.
-      const jobs = agenda.jobs.length;
-      if (late >= 0 || agenda.changed) {
-        // Keeps the beat, but does not make up for beats that were missed.
-        began = late >= 0 && late < interval ? began + interval : performance.now();
-        agenda.changed = false;
-        await this.#sendPending();
-        await this.#serveJobs(jobs);
-        await this.#read();
-      } else {
-        await this.#serveJobs(jobs);
-      }
-      // A device that answers at once must not keep the event loop to itself.
-      await setImmediate();
-    }
+    // A device that answers at once must not keep the event loop to itself.
+    await setImmediate();
   }
 
   /** In MIDAS a period of 0 sends no events, and slow control goes on reading. */
@@ -103,13 +119,14 @@ export class Rounds {
     if (this.session.error) throw this.session.error;
   }
 
-  async #open(): Promise<void> {
+  #requireDevice(): void {
+    this.#requireOpen();
+    if (this.session.emergency) throw new Interrupted('an urgent command has the device');
+  }
+
+  async #prepare(): Promise<void> {
     const { agenda } = this;
     const { options, settings } = agenda;
-    agenda.refresh();
-    if (settings.badAddress) throw settings.badAddress;
-    await this.session.open((signal) => options.open(settings.values, signal, agenda.host));
-    this.#requireOpen();
     if (options.adopt) {
       const found = await this.#step('adopt', (device, own) => options.adopt?.(device, own));
       agenda.refresh();
@@ -118,6 +135,10 @@ export class Rounds {
     }
     this.#readAt = performance.now();
     agenda.reach('open');
+    if (!agenda.inDoubt) return;
+    // Only every other time, since some devices cannot be read before they are set up.
+    agenda.inDoubt = false;
+    await this.#read();
   }
 
   /** What becomes pending meanwhile waits for the next round, which keeps the order of `apply`. */
@@ -136,13 +157,14 @@ export class Rounds {
     const value = demand.value as OdbScalar;
     const quarantine = quarantineOf(demand.state, performance.now());
     if (quarantine) return demand.take({ type: 'failed', value, error: quarantine });
-    this.#requireOpen();
+    this.#requireDevice();
     demand.take({ type: 'begin' });
     try {
       await this.#step(`setting ${name}`, (device, own) => leaf.send?.(device, value, index, own));
       this.#requireOpen();
       demand.take({ type: 'done' });
     } catch (thrown) {
+      if (thrown instanceof Interrupted) throw thrown;
       const error = asError(thrown);
       // A device that has just been lost says so a moment after the step has failed.
       await setImmediate();
@@ -156,14 +178,17 @@ export class Rounds {
     }
   }
 
-  async #serveJobs(count: number): Promise<void> {
+  async #serveJobs(chosen: readonly Job[]): Promise<void> {
     const { jobs, host, settings } = this.agenda;
-    for (let left = count; left > 0 && !this.session.error; left--) {
-      const { work, anyway, resolve, reject } = jobs.shift() as Job;
+    for (const job of chosen) {
+      this.#requireDevice();
+      // It may have been cancelled meanwhile.
+      if (jobs[0] !== job) continue;
+      const { what, work, anyway, timeout, resolve, reject } = jobs.shift() as Job;
       const failures = !anyway && failuresOf(settings.demands.pending);
       if (failures) {
         reject(new Error(`${host.name}: the device is not as Settings say. ${failures}`));
-      } else await this.#step('use()', (device) => work(device)).then(resolve, reject);
+      } else await this.#step(what, work, timeout).then(resolve, reject);
     }
   }
 
@@ -178,22 +203,12 @@ export class Rounds {
     agenda.reach('live');
   }
 
-  /** A step already has the device, so its own `use` does not wait, nor its `resend` hurry. */
-  async #step<T>(what: string, work: (device: unknown, own: Instrument) => T | Promise<T>) {
-    const { host, handle } = this.agenda;
-    let active = true;
-    try {
-      return await this.session.step(what, (device) => {
-        const own = handleOf(host, () => this.agenda.state, {
-          use: async (inner, options) => (active ? inner(device) : handle.use(inner, options)),
-          resend: (key, index) =>
-            active ? this.agenda.resend(key, index) : handle.resend(key as never, index),
-          readNow: () => handle.readNow(),
-        });
-        return work(device, own);
-      });
-    } finally {
-      active = false;
-    }
+  #step<T>(
+    what: string,
+    work: (device: unknown, own: Instrument) => T | Promise<T>,
+    timeout?: number,
+  ): Promise<T> {
+    this.#requireDevice();
+    return stepOn(this.session, this.agenda, what, work, { timeout });
   }
 }

@@ -9,7 +9,7 @@ import { Demands, sendersOf, type Demand } from './demands.js';
 import { AdoptionLog } from './adoption-log.js';
 import { SettingsFeed } from './settings-feed.js';
 import type { AnyInstrumentOptions } from './types.js';
-import { some } from './wording.js';
+import { some } from '../frontend/status.js';
 
 const MOVED = { type: 'doubted', why: 'was written for another address' } as const;
 

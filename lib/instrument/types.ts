@@ -1,11 +1,14 @@
 // What an instrument's author declares, and what the framework hands back.
 import type { Key, KeyName, Update, Values } from '../client/odb/schema.js';
-import type { Equipment, EquipmentOptions, NoKeys } from '../frontend/definition.js';
+import type { CommandOptions } from '../frontend/commands/declaration.js';
+import type { Equipment, NoKeys, SharedOptions } from '../frontend/definition.js';
 
 /** A setting, or an element of one, that the device is not known to have. */
 export interface PendingSetting {
   readonly key: string;
   readonly index: number | undefined;
+  /** `refused` by its limits or by the device; `held` until someone writes it again. */
+  readonly status: 'pending' | 'refused' | 'held';
   /** Why it cannot be sent, or why the last try failed. */
   readonly error: Error | undefined;
 }
@@ -38,11 +41,20 @@ export interface Instrument<S = NoKeys, V = NoKeys, R = NoKeys, D = unknown> ext
 
 type ElementOf<K> = K extends Key<infer T> ? (T extends (infer Element)[] ? Element : T) : never;
 
+// Methods, because the compiler checks a function that is given by name before it has the device's type.
+interface Sender<D, T, I> {
+  send(device: D, value: T, index: number, instrument: I): unknown;
+}
+
+interface Command<A, D, I> extends CommandOptions<A> {
+  /** Carries the command out. What it gives is the caller's result. */
+  run(device: D, args: Values<A>, instrument: I): unknown;
+}
+
 // A union, because inside a conditional type the compiler would not see what `open` returns.
 type Apply<S, D, I> = {
   readonly [K in keyof S]?:
-    | (((device: D, value: ElementOf<S[K]>, index: number, instrument: I) => unknown) &
-        (S[K] extends Key<unknown> ? unknown : never))
+    | (Sender<D, ElementOf<S[K]>, I>['send'] & (S[K] extends Key<unknown> ? unknown : never))
     | (Apply<S[K], D, I> & (S[K] extends Key<unknown> ? never : unknown));
 };
 
@@ -55,7 +67,8 @@ export interface InstrumentOptions<
   D,
   Read = Update<V> | undefined | void,
   Adopted = Update<S>,
-> extends EquipmentOptions<S, V, R, Instrument<S, V, R, D>> {
+  C = NoKeys,
+> extends SharedOptions<S, V, R, Instrument<S, V, R, D>> {
   /** The settings that say where the device is. A change to one opens it again. */
   readonly address?: readonly KeyName<S>[];
   /** Milliseconds that any one step may take; 5000 by default. */
@@ -67,10 +80,17 @@ export interface InstrumentOptions<
 
   /** `signal` aborts when the device is given up, whether or not it has opened by then. */
   open(settings: Values<S>, signal: AbortSignal, instrument: Equipment<S, V, R>): Eventually<D>;
+  /** Closes the device, in place of its own `close` or `destroy`. */
+  dispose?(device: D): unknown;
   /** After each `open`: the device's own values, which go into Settings instead of being replaced. */
   adopt?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Adopted>;
   /** For each setting, the function that sends it: one element at a time, in this order. */
   readonly apply?: Apply<S, D, Instrument<S, V, R, D>>;
+  /** Acts that operators and scripts ask for. Each request is carried out at most once. */
+  readonly commands?: {
+    readonly [K in keyof C]:
+      Command<C[K], D, Instrument<S, V, R, D>> | Command<NoKeys, D, Instrument<S, V, R, D>>['run'];
+  };
   /** Gives Variables. Called each period in every run state, and after each change to Settings. */
   read?(device: D, instrument: Instrument<S, V, R, D>): Eventually<Read>;
   /**

@@ -1,9 +1,6 @@
 import { elementName } from '../client/odb/leaves.js';
+import { some } from '../frontend/status.js';
 import type { PendingSetting } from './types.js';
-
-export const some = (texts: readonly string[], separator = ', ', most = 3): string =>
-  texts.slice(0, most).join(separator) +
-  (texts.length > most ? ` and ${texts.length - most} more` : '');
 
 /** What is said of the settings that have failed or are not sent. Empty if there is none. */
 export function failuresOf(pending: readonly PendingSetting[]): string {

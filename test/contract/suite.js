@@ -2,11 +2,13 @@
 import { afterAll, afterEach, beforeAll, beforeEach, describe } from 'vitest';
 import { alarmsContract } from './alarms.js';
 import { clientsContract } from './clients.js';
+import { commandsContract } from './commands.js';
 import { eventsContract } from './events.js';
 import { filesContract } from './files.js';
 import { frontendContract } from './frontend.js';
 import { instrumentContract } from './instrument.js';
 import { odbContract } from './odb.js';
+import { receivingContract } from './receiving.js';
 import { runsContract } from './runs.js';
 import { schemaContract } from './schema.js';
 import { scriptingContract } from './scripting.js';
@@ -40,4 +42,6 @@ export function contract(makeExperiment) {
   });
   describe('frontend', () => frontendContract(context));
   describe('instrument', () => instrumentContract(context));
+  describe('commands', () => commandsContract(context));
+  describe('data that arrives by itself', () => receivingContract(context));
 }

@@ -1,5 +1,6 @@
 // What does not depend on the backend. The rest is in the contract suite.
 import { PassThrough } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { defineInstrument, key } from 'midas-daq';
 import { memoryExperiment } from 'midas-daq/testing';
@@ -178,3 +179,41 @@ test('a run in progress is joined once a setting that failed has been sent', asy
   supply.during = () => {};
   await expect.poll(() => supply.count('start')).toBe(1);
 });
+
+test('a device that closes idle connections is no fault, unless it cannot be opened again', async () => {
+  const supply = fakeSupply();
+  const { shows, midas } = await start({ ...supply.options, period: 3_600_000 });
+  await shows(/^fe@/);
+  const seen = [];
+  midas.odb.watch('/Equipment/PSU', ({ value }) => seen.push(String(value)));
+  for (let opened = 2; opened <= 4; opened++) {
+    await sleep(100);
+    supply.devices.at(-1).lose();
+    await expect.poll(() => supply.count('read')).toBe(opened);
+  }
+  const logged = midas.log.recent(100).filter(({ text }) => text.startsWith('PSU'));
+  expect([seen.filter((text) => /NaN|red/.test(text)), logged]).toEqual([[], []]);
+  await sleep(100);
+  supply.during = () => new Promise(() => {});
+  supply.devices.at(-1).lose();
+  await shows('Device fault: the device closed the connection');
+});
+
+test('dispose closes a device in place of its own close', async () => {
+  const calls = [];
+  const experiment = memoryExperiment();
+  const open = () => ({ port: 5, close: () => calls.push('valve') });
+  const { shows } = await start({ open, dispose: ({ port }) => calls.push(port) }, experiment);
+  await shows(/^fe@/);
+  await experiment.stop();
+  expect(calls).toEqual([5]);
+});
+
+test.each([
+  [{ Busy() {} }, 'that name is taken'],
+  [{ Stop: { urgnet: true, run() {} } }, 'no option "urgnet"'],
+  [{ Move: { args: { X: 1 }, run() {} } }, 'args is an object of keys'],
+  [{ Home: {} }, 'run must be a function'],
+])('the commands %o are refused', (commands, message) =>
+  expect(start({ open: () => ({}), commands })).rejects.toThrow(message),
+);

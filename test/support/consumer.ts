@@ -65,7 +65,36 @@ const supply = {
 };
 const nested = { name: 'N', variables: { T: key.float32(), In: { X: key.float32() } } };
 const open = () => LineClient.connect({ host: 'psu', port: 5025 });
+const setOn = (device: LineClient, on: boolean) => device.send(`OUTP ${Number(on)}`);
+const beep = (device: LineClient) => device.send('BEEP');
 export const declare = () => [
+  defineInstrument({
+    ...supply,
+    open: ({ Host }, signal) => LineClient.connect({ host: Host, port: 5025, signal }),
+    dispose: (device) => device.close(),
+    apply: { On: setOn },
+    commands: {
+      Beep: beep,
+      Click: (device, _, { settings }) => device.send(settings.read().Host),
+      Stop: { urgent: true, run: beep },
+      Move: { args: { X: key.float32() }, run: (device, { X }) => device.send(X.toFixed()) },
+      // @ts-expect-error an argument that is not declared
+      Turn: { args: { X: key.float32() }, run: (device, { Y }) => device.send(Y) },
+      // @ts-expect-error a method that the device lacks
+      Reset: (device) => device.reset(),
+    },
+  }),
+  defineEquipment({
+    ...nested,
+    receive: { id: 1 },
+    onEvent: ({ push }, event) =>
+      push({ COPY: event.bank('ADC0', Uint16Array) ?? new Uint16Array() }),
+    commands: {
+      Clear: ({ variables }) => variables.write({ T: 0 }),
+      // @ts-expect-error a string is not a number
+      Set: { args: { T: key.string() }, run: ({ variables }, { T }) => variables.write({ T }) },
+    },
+  }),
   defineInstrument({
     ...supply,
     address: ['Host'],
