@@ -12,6 +12,11 @@ export interface DriverHost extends Equipment {
   readonly status: Status;
   /** What is said of the Variables that have outlasted their `staleAfter`, if any have. */
   readonly staleness: string | undefined;
+  /** `guard` in two halves, for paths that run for each event. */
+  readonly outcomes: {
+    readonly succeed: (activity: string) => void;
+    readonly fail: (activity: string, error: unknown) => void;
+  };
   showStatus(): void;
   /** Brings `common` up to date now, without waiting for a hotlink. */
   refreshCommon(): void;

@@ -1,4 +1,4 @@
-// One running equipment: its ODB tree, its readout and its part in transitions.
+// One running equipment: its ODB tree, its status, and its life from init to exit.
 import { hostname } from 'node:os';
 import type { Midas } from '../client/connect.js';
 import type { Banks } from '../format/encode.js';
@@ -7,24 +7,19 @@ import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { Binding } from '../client/odb/binding.js';
 import { leavesOf, typeChange, type Leaf } from '../client/odb/leaves.js';
 import type { SchemaChange, Values } from '../client/odb/schema.js';
-import type { RunState, TransitionName } from '../client/runs.js';
-import { Analyser } from './analyser.js';
+import { Acquisition } from './acquisition.js';
 import type { Command } from './commands/declaration.js';
 import { CommandDesk } from './commands/desk.js';
 import { plainPerformer } from './commands/plain.js';
-import { READ_ON, bindCommon, commonSchema, identityOf, type CommonSchema } from './common.js';
+import { bindCommon, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
 import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { FailedEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
-import { Reader, type ReadResult } from './reader.js';
-import { HOOKS, RunFollower } from './run-follower.js';
-import { Schedule, type Scheduled } from './schedule.js';
 import { Staleness } from './staleness.js';
 import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js';
 import { bindTree, settingsProblems } from './tree.js';
-import { UnaskedEvents } from './unasked-events.js';
 
 type AnyBinding = Binding<Record<never, never>>;
 
@@ -39,21 +34,20 @@ export interface Placement {
   followRun(): void;
 }
 
-export class RunningEquipment implements DriverHost, Scheduled {
+export class RunningEquipment implements DriverHost {
   readonly name: string;
   readonly path: string;
   readonly index: number | undefined;
   readonly settings: AnyBinding;
   readonly variables: AnyBinding;
   readonly readback: AnyBinding;
-  readonly output: Output;
+  readonly acquisition: Acquisition;
   readonly status: Status;
-  readonly follower = new RunFollower({
-    readiness: () => this.#driver?.readiness() ?? 'ready',
-    call: (name, run) => this.#callHook(name, run),
-  });
+  readonly outcomes = {
+    succeed: (activity: string) => this.#succeed(activity),
+    fail: (activity: string, error: unknown) => this.#report(activity, error),
+  };
   common: Values<CommonSchema>;
-  analyser: Analyser | undefined;
 
   readonly #common: Binding<CommonSchema>;
   readonly #published: AnyBinding;
@@ -61,27 +55,12 @@ export class RunningEquipment implements DriverHost, Scheduled {
   /** What the user's functions are given. */
   readonly #handle: Equipment;
   readonly #history: History;
-  readonly #schedule = new Schedule(this);
-  readonly #outcomes = {
-    succeed: (activity: string) => this.#succeed(activity),
-    fail: (activity: string, error: unknown) => this.#report(activity, error),
-  };
-  readonly #reader = new Reader({
-    poll: () => this.options.poll?.(this.#handle),
-    readout: () => this.options.readout?.(this.#handle),
-    send: async (banks) => this.#send(banks),
-    ...this.#outcomes,
-  });
   readonly #declared: readonly Leaf[];
   readonly #desk: CommandDesk | undefined;
-  readonly #unasked = new UnaskedEvents(this);
   readonly #staleness: Staleness;
   readonly #edits = new FailedEdits();
   readonly #releases: (() => void)[] = [];
   #stage: 'starting' | 'ready' | 'closing' | 'ended' = 'starting';
-  /** Undefined during a transition. */
-  #state: RunState | undefined;
-  #inHook = false;
   #silent = false;
 
   constructor(
@@ -109,7 +88,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#staleness = new Staleness(this, leavesOf(options.variables ?? {}));
     this.#common = bindCommon(midas.odb, `${path}/Common`, common);
     this.common = this.#common.refresh().values;
-    this.output = new Output(midas, path, this.#history);
+    const output = new Output(midas, path, this.#history);
     this.status = new Status(
       {
         info: (text) => midas.log.info(`${this.name}: ${text}`),
@@ -119,6 +98,13 @@ export class RunningEquipment implements DriverHost, Scheduled {
     );
     this.#driver = options[DRIVER]?.(this);
     this.#handle = this.#driver?.handle ?? this;
+    this.acquisition = new Acquisition(this, {
+      options,
+      output,
+      handle: this.#handle,
+      driver: this.#driver,
+      onLimit: () => placement.onLimit(),
+    });
     if (placement.commands.length > 0) {
       this.#desk = new CommandDesk(
         this,
@@ -132,59 +118,19 @@ export class RunningEquipment implements DriverHost, Scheduled {
     }
   }
 
-  get active(): boolean {
-    return (
-      this.#stage === 'ready' &&
-      this.#state !== undefined &&
-      this.#readsOn(this.#state) &&
-      !this.atLimit
-    );
-  }
-
-  get period(): number | undefined {
-    return this.options.poll ? undefined : this.common.Period;
-  }
-
-  get atLimit(): boolean {
-    const limit = this.common['Event limit'];
-    return this.#state === 'running' && limit > 0 && this.output.sent >= limit;
-  }
-
   get staleness(): string | undefined {
     return this.#staleness.text;
   }
 
-  publish(update: object): void {
-    this.#published.write(update);
-  }
-
-  setStatus(text: string, color: StatusColor = 'green'): void {
+  // These four survive destructuring, as the bindings do.
+  readonly publish = (update: object): void => this.#published.write(update);
+  readonly send = (banks: Banks): Promise<void> => this.acquisition.send(banks);
+  readonly push = (banks: Banks): boolean =>
+    this.#stage !== 'ended' && this.acquisition.push(banks);
+  readonly setStatus = (text: string, color: StatusColor = 'green'): void => {
     this.status.set(text, color);
     this.showStatus();
-  }
-
-  send(banks: Banks): Promise<void> {
-    return this.#unasked.send(() => this.#send(banks));
-  }
-
-  push(banks: Banks): boolean {
-    const due = this.follower.told === 'running' && this.#readsOn('running') && !this.atLimit;
-    return due && this.#stage !== 'ended' && this.#unasked.push(() => this.#output(banks));
-  }
-
-  #send(banks: Banks): Promise<void> | undefined {
-    const due = this.#inHook || this.#reader.busy || (this.#state && this.#readsOn(this.#state));
-    if (due && !this.#reader.overtaken) return this.#output(banks);
-    throw new Error(
-      `${this.name}: the event was not sent, because it does not belong to the present run state`,
-    );
-  }
-
-  #output(banks: Banks): Promise<void> | undefined {
-    const accepted = this.output.send(banks, this.common);
-    if (this.atLimit) this.placement.onLimit();
-    return accepted;
-  }
+  };
 
   async init(): Promise<void> {
     const { options, midas } = this;
@@ -211,19 +157,8 @@ export class RunningEquipment implements DriverHost, Scheduled {
     this.#releases.push(this.#staleness.watch());
     this.#driver?.begin();
     this.#desk?.begin();
-    if (options.receive) {
-      this.analyser = new Analyser(
-        midas.events.buffer(this.common.Buffer || undefined),
-        options.receive,
-        {
-          wanted: () => this.follower.told !== 'outside' && this.#readsOn(this.follower.told),
-          onEvent: (event) => options.onEvent?.(this.#handle, event),
-          ...this.#outcomes,
-        },
-      );
-    }
     void this.tick();
-    if (options.readout) void this.#schedule.run();
+    this.acquisition.begin();
   }
 
   /** Once a second. Also makes good whatever a lost hotlink or a loaded ODB left wrong. */
@@ -240,13 +175,10 @@ export class RunningEquipment implements DriverHost, Scheduled {
         ...(this.midas.log.problem ? [this.midas.log.problem] : []),
       ]);
       this.#applyCommon(common.values);
-      this.#reader.checkOverdue(this.period ?? 0);
+      this.acquisition.tick();
       this.#history.reportUnrecorded();
-      this.#unasked.report();
       this.status.faults.summarise();
-      this.output.writeStatistics();
       this.#history.repeatDroppedWrite();
-      if (this.atLimit) this.placement.onLimit();
     });
   }
 
@@ -254,67 +186,16 @@ export class RunningEquipment implements DriverHost, Scheduled {
     void this.guard('Reading Common', () => this.#applyCommon());
   }
 
-  read(): Promise<ReadResult> {
-    return this.#reader.read(this.options.poll !== undefined);
-  }
-
-  setState(state: RunState | undefined): void {
-    this.#state = state;
-    this.#schedule.wake();
-  }
-
-  /** Stops reading, and waits for the readout in progress so that its events stay in their run. */
-  async hold(flushing = false): Promise<void> {
-    this.setState(undefined);
-    await this.#reader.settle(flushing);
-  }
-
-  /** With `late`, the transition is already over. */
-  transition(name: TransitionName, run: number, late: boolean): Promise<void> {
-    const call = () => this.follower.tell(name, run, late);
-    const tell = () => this.analyser?.apart(call) ?? call();
-    if (name === 'start') this.#unasked.beginRun();
-    if (name === 'stop' || name === 'startAbort') this.status.faults.drop(HOOKS.start);
-    const putOff = late && name === 'start' && this.follower.told === 'outside';
-    return putOff ? this.guard(HOOKS.start, tell) : tell();
-  }
-
   joinRun(): void {
-    if (this.follower.told === 'outside') this.placement.followRun();
-  }
-
-  /** Calls a transition's hook, and reads once if `Read on` asks for it. */
-  async #callHook(name: TransitionName, run: number): Promise<void> {
-    const call = () => this.options[HOOKS[name]]?.(this.#handle, run);
-    const ending = name !== 'start' && name !== 'resume';
-    const readOnce = () =>
-      name !== 'startAbort' &&
-      this.#readsOn(name) &&
-      this.options.readout &&
-      this.#reader.once(false, ending);
-    this.#inHook = true;
-    try {
-      if (ending) await readOnce();
-      await (ending && this.#driver ? this.#driver.whileWindingDown(call) : call());
-      if (!ending) await readOnce();
-    } finally {
-      this.#inHook = false;
-    }
-  }
-
-  /** After every equipment's `onStop`, since another one's may be what stops the triggers. */
-  async endRun(run: number): Promise<void> {
-    this.#unasked.endRun(run);
-    if (this.options.drain && this.#readsOn('running')) await this.#reader.drain();
+    if (this.acquisition.follower.told === 'outside') this.placement.followRun();
   }
 
   /** Ends all calls of the user's functions but `close` and `onExit`. Never rejects. */
   async quiesce(): Promise<void> {
     this.#stage = 'closing';
-    this.#schedule.stop();
     for (const release of this.#releases) void this.guard('Stopping', release);
     void this.guard('Stopping', () => this.#desk?.close());
-    await this.guard('Stopping', () => Promise.all([this.hold(), this.analyser?.stop()]));
+    await this.guard('Stopping', () => this.acquisition.end());
   }
 
   /** Never rejects. */
@@ -331,12 +212,12 @@ export class RunningEquipment implements DriverHost, Scheduled {
   exit(reason: string | undefined): void {
     if (this.#stage === 'ended') return;
     this.#stage = 'ended';
-    this.#schedule.stop();
+    this.acquisition.exit();
     void this.guard('Stopping', () => this.#desk?.exit());
     void this.guard('Stopping', () => this.#driver?.exit());
     void this.guard('onExit', () => this.options.onExit?.(this.#handle));
     this.showStopped(reason);
-    void this.guard('Stopping', () => this.output.writeStatistics());
+    void this.guard('Stopping', () => this.acquisition.output.writeStatistics());
   }
 
   /** The status's last word. */
@@ -344,10 +225,6 @@ export class RunningEquipment implements DriverHost, Scheduled {
     if (this.#silent) return;
     this.#silent = true;
     void this.guard('Stopping', () => this.#common.write(stopped(reason)));
-  }
-
-  #readsOn(when: keyof typeof READ_ON): boolean {
-    return this.common.Enabled && (this.common['Read on'] & READ_ON[when]) !== 0;
   }
 
   #onRepair(key: string): void {
@@ -375,7 +252,7 @@ export class RunningEquipment implements DriverHost, Scheduled {
     if (JSON.stringify({ ...before, ...shown }) === JSON.stringify({ ...this.common, ...shown })) {
       return;
     }
-    this.#schedule.wake();
+    this.acquisition.wake();
     this.#driver?.onCommon();
     if (this.#stage !== 'ready') return;
     void this.guard('Applying Common', () => this.options.onCommon?.(this.#handle));

@@ -3,6 +3,7 @@ import { MidasError, messageOf } from '../format/errors.js';
 import { connect, type CloseReason, type ConnectOptions, type Midas } from '../client/connect.js';
 import { ignoringDisconnection } from '../client/lifetime.js';
 import { requireInteger, requireName, requireText } from '../format/text.js';
+import type { Acquisition } from './acquisition.js';
 import { commandsOf } from './commands/declaration.js';
 import type { AnyOptions, FrontendDefinition } from './definition.js';
 import { Grace, onProcessExit, type Ending } from './ending.js';
@@ -123,17 +124,20 @@ export class RunningFrontend implements Frontend {
     placed: ReturnType<typeof placeEquipment>,
     onPlaced?: (midas: Midas) => void,
   ): Promise<void> {
-    const [analysers, others]: [RunningEquipment[], RunningEquipment[]] = [[], []];
+    const [analysers, others]: [Acquisition[], Acquisition[]] = [[], []];
     const early = new RunControl(this.midas, analysers, analysersSequence(definition.sequence));
     const usual = new RunControl(this.midas, others, definition.sequence);
     for (const { options, ...placement } of placed) {
       const [runs, group] = options.receive ? [early, analysers] : [usual, others];
       const onLimit = () => runs.stopAtLimit(placement.name);
       const followRun = () => runs.follow();
-      this.#equipment.push(
-        new RunningEquipment(this.midas, options, { ...placement, onLimit, followRun }),
-      );
-      group.push(...this.#equipment.slice(-1));
+      const equipment = new RunningEquipment(this.midas, options, {
+        ...placement,
+        onLimit,
+        followRun,
+      });
+      this.#equipment.push(equipment);
+      group.push(equipment.acquisition);
     }
     this.#runs = analysers.length === 0 ? [usual] : others.length === 0 ? [early] : [early, usual];
     onPlaced?.(this.midas);

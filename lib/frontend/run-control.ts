@@ -8,9 +8,9 @@ import type { Midas } from '../client/connect.js';
 import { ignoringDisconnection, isDisconnection } from '../client/lifetime.js';
 import type { RunState, TransitionName } from '../client/runs.js';
 import { IN_PROGRESS } from '../client/take-run.js';
+import type { Acquisition } from './acquisition.js';
 import { Analyser } from './analyser.js';
 import type { FrontendDefinition } from './definition.js';
-import type { RunningEquipment } from './equipment.js';
 import { HOOKS } from './run-follower.js';
 
 export class RunControl {
@@ -26,7 +26,7 @@ export class RunControl {
 
   constructor(
     private readonly midas: Midas,
-    private readonly equipment: readonly RunningEquipment[],
+    private readonly equipment: readonly Acquisition[],
     private readonly sequence: FrontendDefinition['sequence'],
   ) {}
 
@@ -127,7 +127,7 @@ export class RunControl {
     const refusable = name !== 'stop' && name !== 'startAbort';
     this.#held = true;
     // An edit made just before the transition, such as of the Event limit, may still be on its way.
-    for (const one of equipment) one.refreshCommon();
+    for (const one of equipment) one.host.refreshCommon();
     await Promise.all(equipment.map((one) => one.hold(flushing)));
     // Before a start, and when the producers have stopped, what waits is of the state that is ending.
     if (name === 'start' || name === 'stop' || (name === 'pause' && !late)) {
@@ -141,13 +141,16 @@ export class RunControl {
     const refusals: unknown[] = [];
     for (const one of name === 'start' || name === 'resume' ? equipment : equipment.toReversed()) {
       await one.transition(name, run, late).catch((error: unknown) => {
-        if (!refusable || refusals.length > 0) this.#report(`${one.name}: ${HOOKS[name]}`, error);
+        if (!refusable || refusals.length > 0)
+          this.#report(`${one.host.name}: ${HOOKS[name]}`, error);
         else if (late) refusals.push(error);
         else throw error;
       });
     }
     for (const one of name === 'stop' ? equipment : []) {
-      await one.endRun(run).catch((error: unknown) => this.#report(`${one.name}: Draining`, error));
+      await one
+        .endRun(run)
+        .catch((error: unknown) => this.#report(`${one.host.name}: Draining`, error));
     }
     for (const { output } of flushing ? equipment : []) {
       await output.flush();

@@ -36,7 +36,7 @@ export function receivingContract(c) {
         onStop: () => totals.push(count),
       });
     };
-    const burst = (own, size) => Array.from({ length: size }, () => own.push(banks(1)));
+    const burst = ({ push }, size) => Array.from({ length: size }, () => push(banks(1)));
     const { runs } = await start(
       analyser('Slow', () => setTimeout(1)),
       producer({ onStart: (own) => burst(own, 200), onStop: (own) => burst(own, 100) }),
