@@ -55,8 +55,9 @@ function placeEquipment({ equipment }: FrontendDefinition, index: number | undef
     if (seen.has(foldCase(name))) throw new RangeError(`Two equipments are named ${name}`);
     if (options.poll && !options.readout) throw new TypeError(`${name}: poll needs a readout`);
     if (options.drain && !options.poll) throw new TypeError(`${name}: drain needs a poll`);
-    if (!options.receive !== !options.onEvent)
+    if (!options.receive !== !options.onEvent) {
       throw new TypeError(`${name}: receive and onEvent need each other`);
+    }
     seen.add(foldCase(name));
     const commands = commandsOf(options.commands, name);
     return {

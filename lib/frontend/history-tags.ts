@@ -50,8 +50,9 @@ function nameProblems(names: OdbNode, variables: readonly OdbNode[], shared: boo
         : `${key}[${i}] is empty, which is too long a name beside Variables/${longest}`;
     }
     if (name === '') return [];
-    if (!shared && endsInSpace(name))
+    if (!shared && endsInSpace(name)) {
       return `${subject} ends in a space, within ${NAME_BYTES} bytes`;
+    }
     const tag = foldCase(cut(name));
     return seen.size === seen.add(tag).size ? `${subject} is used twice` : [];
   });

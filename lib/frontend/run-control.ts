@@ -141,9 +141,9 @@ export class RunControl {
     const refusals: unknown[] = [];
     for (const one of name === 'start' || name === 'resume' ? equipment : equipment.toReversed()) {
       await one.transition(name, run, late).catch((error: unknown) => {
-        if (!refusable || refusals.length > 0)
+        if (!refusable || refusals.length > 0) {
           this.#report(`${one.host.name}: ${HOOKS[name]}`, error);
-        else if (late) refusals.push(error);
+        } else if (late) refusals.push(error);
         else throw error;
       });
     }

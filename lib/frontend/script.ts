@@ -51,8 +51,9 @@ async function supervise(midas: Midas, script: Script): Promise<number> {
   const work = new Promise((resolve) => resolve(script(midas, signal))).then(
     () => 0,
     (error: unknown) => {
-      if (signal.aborted && error instanceof Error && error.name === 'AbortError')
+      if (signal.aborted && error instanceof Error && error.name === 'AbortError') {
         return INTERRUPTED;
+      }
       say('error', `failed: ${messageOf(error)}`);
       return 1;
     },

@@ -53,14 +53,15 @@ export class Staleness {
   noteWrite(update: unknown, index: number | undefined): void {
     for (const element of this.#elements) {
       const covered = index === undefined || index === element.index;
-      if (covered && valueAt(update, element.key) !== undefined)
+      if (covered && valueAt(update, element.key) !== undefined) {
         element.writtenAt = performance.now();
+      }
     }
   }
 
   #look(): void {
     const { host, text } = this;
-    this.#blank(host.variables as Binding<Schema>);
+    this.#blank(host.variables);
     if (!host.common.Enabled) {
       this.#disabledAt = performance.now();
       host.status.faults.drop(UPDATING);

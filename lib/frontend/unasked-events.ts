@@ -71,8 +71,9 @@ export class UnaskedEvents {
   endRun(run: number): void {
     const { midas, name } = this.host;
     this.report();
-    if (this.#dropped > 0)
+    if (this.#dropped > 0) {
       midas.log.error(`${name}: run ${run} lacks ${this.#dropped} dropped events`);
+    }
   }
 
   beginRun(): void {

@@ -28,8 +28,9 @@ export class Display {
     if (options.staleAsNaN !== false) {
       void host.guard('Marking Variables as stale', () => this.#blankVariables(state));
     }
-    if (this.#alarm)
+    if (this.#alarm) {
       void host.guard('Updating the alarm', () => this.#alarm?.update(state, performance.now()));
+    }
     void host.guard('report', () =>
       options.report ? options.report(instrument, state) : this.#report(state),
     );

@@ -97,9 +97,9 @@ export class Session {
         (value: V) => {
           cancel();
           if (this.#steps.delete(fail)) this.#steppedAt = performance.now();
-          if (step?.cutBy && !this.error)
+          if (step?.cutBy && !this.error) {
             reject(new Interrupted(`${what} was interrupted: ${step.cutBy}`));
-          else settle(value);
+          } else settle(value);
         };
       const fail = settling(reject);
       this.#steps.set(fail, step);

@@ -144,8 +144,9 @@ export class Settings {
       for (const demand of this.demands.all) {
         const given = valueAt(update, demand.leaf.key) as OdbScalar[] | undefined;
         const found = demand.index === undefined ? given : given?.[demand.index];
-        if (found !== undefined)
+        if (found !== undefined) {
           this.#take(demand, asTyped(demand.leaf.declared, found as OdbScalar));
+        }
       }
     } finally {
       this.#adoptions.tell();

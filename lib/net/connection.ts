@@ -63,8 +63,9 @@ export class Connection {
       );
       stream.on('data', (chunk: Uint8Array | string) => {
         this.#heardAt = performance.now();
-        if (!this.ended)
+        if (!this.ended) {
           this.listener.onData(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
+        }
       });
       stream.on('end', gone);
       stream.on('close', gone);

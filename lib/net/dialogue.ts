@@ -76,8 +76,9 @@ export class Dialogue {
       wait = Math.min(this.#exchange ? Infinity : this.#pacing.wait(urgent, now), LOOK_EVERY_MS);
       if (wait <= 0) break;
       if (this.#exchange || this.#pacing.isOwed(now)) patience += wait;
-      if (patience < 0 && this.#pacing.isDraining)
+      if (patience < 0 && this.#pacing.isDraining) {
         this.#end('TIMEOUT', 'timeout: the line does not fall quiet');
+      }
       await setTimeout(Math.ceil(wait));
     }
     return this.#begin(request, step);

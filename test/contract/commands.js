@@ -135,8 +135,9 @@ export function commandsContract(c) {
     await device.plug();
     await shows(/^green/);
     set('Common/Enabled', false);
-    for (const name of ['Beep', 'Stop'])
+    for (const name of ['Beep', 'Stop']) {
       expect((await call(name)).error).toMatch(/^refused: .*disabled/);
+    }
     expect(orders()).toEqual(['HOME', 'SPEED 1']);
   });
 

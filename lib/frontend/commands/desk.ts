@@ -111,11 +111,12 @@ export class CommandDesk {
   async #carryOut(request: Request, text: string, stoppedBy?: Command): Promise<unknown> {
     const { command } = request;
     const args = parseArguments(command, text);
-    if (command.urgent)
+    if (command.urgent) {
       this.#cutShort((other) => !other.command.urgent, `${command.name} was given`);
-    else if (stoppedBy) return this.#finish(request, 'cancelled', `${stoppedBy.name} was given`);
-    else if (this.#outstanding.size > MOST_WAITING)
+    } else if (stoppedBy) return this.#finish(request, 'cancelled', `${stoppedBy.name} was given`);
+    else if (this.#outstanding.size > MOST_WAITING) {
       throw new Error(`${MOST_WAITING} commands are waiting`);
+    }
     // A full ODB must not keep a stop from the device.
     this.#show(undefined);
     return this.perform(command, args, () => {
