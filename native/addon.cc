@@ -3,7 +3,7 @@
 
 void exportConnection(Napi::Object exports);
 void exportNotices(Napi::Object exports);
-void exportQuestions(Napi::Object exports);
+void exportDeferredReplies(Napi::Object exports);
 void exportOdbRead(Napi::Object exports);
 void exportOdbWrite(Napi::Object exports);
 void exportOdbEdit(Napi::Object exports);
@@ -22,7 +22,7 @@ static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exports.Set("midasBuild", MIDAS_BUILD);
   exportConnection(exports);
   exportNotices(exports);
-  exportQuestions(exports);
+  exportDeferredReplies(exports);
   exportOdbRead(exports);
   exportOdbWrite(exports);
   exportOdbEdit(exports);

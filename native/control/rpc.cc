@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "../core/binding.h"
-#include "../core/questions.h"
+#include "../core/deferred_replies.h"
 #include "../core/yield_thread.h"
 
 #include <mrpc.h>
@@ -11,8 +11,8 @@ namespace {
 
 INT onJrpc(INT, void** prpc_param) {
   const int room = std::max(CINT(3), 0);
-  return questions::ask({Notice::Rpc, 0, room, 0, CSTRING(0), CSTRING(1)}, CSTRING(2), room,
-                        FE_ERR_DRIVER);
+  return deferredReplies::ask({Notice::Rpc, 0, room, 0, CSTRING(0), CSTRING(1)}, CSTRING(2), room,
+                              FE_ERR_DRIVER);
 }
 
 Napi::Value serveRpc(Args args) {

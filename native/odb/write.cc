@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "../core/binding.h"
-#include "maker.h"
+#include "key_creator.h"
 #include "remote_memory.h"
 
 namespace {
@@ -52,9 +52,9 @@ class Cursor {
 };
 
 // False if the key is not what JavaScript encoded the value for.
-bool locate(Write& write, Cursor& cursor, Maker& maker) {
+bool locate(Write& write, Cursor& cursor, KeyCreator& creator) {
   if (!cursor.find(write.path, write.type != TID_LINK, write.key)) {
-    if (write.creates()) maker.announce(write.path);
+    if (write.creates()) creator.announce(write.path);
     return write.creates();
   }
   if (!write.suitsKey()) return false;
@@ -88,14 +88,14 @@ void store(Write& write) {
 }
 
 // libmidas frees a key's old data before it knows that the new data fits.
-void undo(std::vector<Write>& writes, Maker& maker, Failure& failure) {
-  const bool whole = maker.undo();
+void undo(std::vector<Write>& writes, KeyCreator& creator, Failure& failure) {
+  const bool whole = creator.undo();
   for (auto write = writes.rbegin(); write != writes.rend(); ++write) {
     const std::vector<char>& old = write->oldData;
     if (!old.empty()) storeWhole(write->key, old.data(), old.size(), write->key.info.num_values);
   }
   if (whole) return;
-  maker.mendLeftovers();
+  creator.mendLeftovers();
   if (failure.status == DB_FULL) failure.detail = "the ODB is full";
   if (!failure.detail.empty()) failure.detail += "; ";
   failure.detail += "new keys remain, as MIDAS deletes none below a watch";
@@ -114,22 +114,22 @@ void noteWritten(const Write& write) {
 bool commit(std::vector<Write>& writes) {
   if (const auto done = session.remote ? remote::overwrite(writes) : std::nullopt) return *done;
   OdbLock lock;
-  Maker maker;
+  KeyCreator creator;
   const Write* current = nullptr;
   try {
     Cursor cursor;
     bool canFail = false;
     for (Write& write : writes) {
       current = &write;
-      if (!locate(write, cursor, maker)) return false;
+      if (!locate(write, cursor, creator)) return false;
       canFail |= write.type == TID_KEY ? write.creates() : write.reallocates();
     }
     current = nullptr;
-    if (canFail) maker.requireRoom(writes);
+    if (canFail) creator.requireRoom(writes);
     for (Write& write : writes) {
       current = &write;
       if (write.creates()) {
-        write.key = maker.create(write.path, write.type);
+        write.key = creator.create(write.path, write.type);
       } else if (canFail && write.type != TID_KEY) {
         Key whole = write.key;
         whole.element = -1;
@@ -142,7 +142,7 @@ bool commit(std::vector<Write>& writes) {
     return true;
   } catch (Failure& failure) {
     remote::forgetKeys();
-    if (!session.lost) undo(writes, maker, failure);
+    if (!session.lost) undo(writes, creator, failure);
     if (current) failure.path = current->path;
     throw;
   }

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "../core/binding.h"
+#include "../core/deferred_replies.h"
 #include "../core/parts.h"
-#include "../core/questions.h"
 #include "../core/yield_thread.h"
 #include "../odb/keys.h"
 #include "runinfo.h"
@@ -32,7 +32,7 @@ INT handle(const Slot& slot, INT run, char* error) {
   if (!slot.wanted) return CM_SUCCESS;
   // After a refused stop or abort, MIDAS may skip every later client, mlogger included.
   const bool ending = slot.transition == TR_STOP || slot.transition == TR_STARTABORT;
-  return questions::ask(
+  return deferredReplies::ask(
       {Notice::Transition, 0, slot.transition, run, std::to_string(slot.sequence)}, error,
       TRANSITION_ERROR_STRING_LENGTH, ending ? CM_SUCCESS : FE_ERR_DRIVER);
 }

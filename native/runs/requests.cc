@@ -4,9 +4,9 @@
 #include <thread>
 
 #include "../core/binding.h"
+#include "../core/deferred_replies.h"
 #include "../core/guards/guards.h"
 #include "../core/parts.h"
-#include "../core/questions.h"
 #include "../core/yield_thread.h"
 #include "runinfo.h"
 #include "runs.h"

@@ -10,10 +10,10 @@ struct Outcome {
   std::string text = "";
 };
 
-namespace questions {
+namespace deferredReplies {
 
 // For a handler that libmidas calls: posts the notice, and gives the status to return. The answer's
 // text goes to `text`, which holds `room` bytes. A client that is leaving answers `whenLeaving`.
 INT ask(Notice notice, char* text, size_t room, INT whenLeaving);
 
-}  // namespace questions
+}  // namespace deferredReplies

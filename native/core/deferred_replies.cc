@@ -1,7 +1,7 @@
 // libmidas runs a handler on the yield thread and replies as soon as it returns. Waiting there for
 // JavaScript would hold up hotlinks and every other call. So the handler returns a ticket at once,
 // the reply that carries the ticket is kept from the socket, and the real one is sent later.
-#include "questions.h"
+#include "deferred_replies.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -146,7 +146,7 @@ extern "C" ssize_t __wrap_send(int socket, const void* data, size_t size, int fl
   return __real_send(socket, data, size, flags);
 }
 
-INT questions::ask(Notice notice, char* text, size_t room, INT whenLeaving) {
+INT deferredReplies::ask(Notice notice, char* text, size_t room, INT whenLeaving) {
   std::optional<Outcome> outcome;
   std::unique_lock lock(all.mutex);
   if (session.leaving() || session.lost) {
@@ -170,4 +170,4 @@ INT questions::ask(Notice notice, char* text, size_t room, INT whenLeaving) {
   return outcome->status;
 }
 
-void exportQuestions(Napi::Object exports) { exportConnected<answer>(exports, "answer"); }
+void exportDeferredReplies(Napi::Object exports) { exportConnected<answer>(exports, "answer"); }

@@ -3,7 +3,7 @@
 
 #include "write.h"
 
-class Maker {
+class KeyCreator {
  public:
   // For each key that is to be created, before any is. Throws if its directory is protected.
   void announce(std::string_view path);

@@ -1,4 +1,4 @@
-#include "maker.h"
+#include "key_creator.h"
 
 #include <algorithm>
 #include <limits>
@@ -116,7 +116,7 @@ INT storeZeros(HNDLE key, DWORD type, size_t itemSize, size_t count) {
 
 }  // namespace
 
-void Maker::announce(std::string_view path) {
+void KeyCreator::announce(std::string_view path) {
   deepest = std::max<size_t>(deepest, std::count(path.begin(), path.end(), '/'));
   path = path.substr(0, path.rfind('/'));
   if (std::exchange(announcedPath, path) == path) return;
@@ -128,7 +128,7 @@ void Maker::announce(std::string_view path) {
   if (directory.handle != before) belowWatch = belowWatch || isWatched(directory);
 }
 
-void Maker::requireRoom(const std::vector<Write>& writes) const {
+void KeyCreator::requireRoom(const std::vector<Write>& writes) const {
   if (!session.remote) {
     size_t keys = 0, data = 0;
     for (const Write& write : writes) {
@@ -149,7 +149,7 @@ void Maker::requireRoom(const std::vector<Write>& writes) const {
 
 // Only creating keys shows whether free space is in one piece, and whether a type is allowed. So
 // keys of the same types and sizes are made where they can be deleted again.
-void Maker::rehearse(const std::vector<Write>& writes) const {
+void KeyCreator::rehearse(const std::vector<Write>& writes) const {
   const std::optional<std::string> scratch = scratchPath();
   Key found;
   if (!scratch) {
@@ -163,7 +163,7 @@ void Maker::rehearse(const std::vector<Write>& writes) const {
   clear();
   const Write* current = &writes[0];
   try {
-    Maker trial;
+    KeyCreator trial;
     size_t made = 0;
     const auto make = [&](DWORD type) {
       const size_t i = made++;
@@ -188,7 +188,7 @@ void Maker::rehearse(const std::vector<Write>& writes) const {
   clear();
 }
 
-Key Maker::create(std::string_view path, DWORD type) {
+Key KeyCreator::create(std::string_view path, DWORD type) {
   const size_t slash = path.rfind('/');
   const std::string_view above = path.substr(0, slash);
   const std::string name(path.substr(slash + 1));
@@ -217,14 +217,14 @@ Key Maker::create(std::string_view path, DWORD type) {
   return key;
 }
 
-bool Maker::undo() {
+bool KeyCreator::undo() {
   for (auto handle = created.rbegin(); handle != created.rend(); ++handle) {
     if (deleteKey(*handle) == DB_OPEN_RECORD) leftovers.push_back(*handle);
   }
   return leftovers.empty();
 }
 
-void Maker::mendLeftovers() {
+void KeyCreator::mendLeftovers() {
   const char zero[NAME_LENGTH] = "";
   for (HNDLE handle : leftovers) {
     KEY info;
