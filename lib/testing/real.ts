@@ -106,10 +106,12 @@ export async function realExperiment(options: RealExperimentOptions = {}): Promi
   };
   const odbedit = (command: string) => run('odbedit', '-c', command);
 
+  const serverGroups: number[] = [];
   const startMserver = async () => {
     const port = await freePort();
     const address = `127.0.0.1:${port}`;
-    spawn(join(root, 'bin/mserver'), ['-p', String(port)]);
+    const { pid } = spawn(join(root, 'bin/mserver'), ['-p', String(port)]);
+    if (pid > 0) serverGroups.push(pid);
     await waitFor(() => run('odbedit', '-h', address, '-c', 'pwd'));
     return address;
   };
@@ -120,6 +122,14 @@ export async function realExperiment(options: RealExperimentOptions = {}): Promi
     removed = true;
     process.off('exit', onExit);
     for (const program of programs) program.kill('SIGKILL');
+    // mserver has a process for each client, which outlives it.
+    for (const group of serverGroups) {
+      try {
+        process.kill(-group, 'SIGKILL');
+      } catch {
+        // None is left.
+      }
+    }
     removeFolder(folder);
   };
   let connected = false;
