@@ -10,15 +10,15 @@ const FEW_ROUNDS = Math.min(ROUNDS, 3);
 // `local` and `remote` are targets: our time over C++'s at most, or null for none. `against` is
 // the task that C++ does instead.
 const TASKS = {
-  read: { label: 'read one double', local: 1.2, remote: 1.3 },
-  write: { label: 'write one double', local: 1.2, remote: 1.3 },
-  publish: { label: 'publish four int32[64]', local: 0.5, remote: 1 },
-  directory: { label: 'read 100 keys; C++ reads one', remote: 20, against: 'read' },
-  hotlink: { label: 'hotlink latency', local: 1.8 },
-  send1k: { label: 'build and send 1 kB', local: 1.5, remote: 1.25 },
-  send100k: { label: 'build and send 100 kB', local: 1.25, remote: null },
-  receive: { label: 'receive and decode 1 kB', local: 2, remote: 1.25 },
-  batches: { label: 'the same by batches', local: 1, against: 'receive' },
+  read: { label: 'read one double', local: 1.5, remote: 1.7 },
+  write: { label: 'write one double', local: 1.5, remote: 3 },
+  publish: { label: 'publish four int32[64]', local: 1, remote: 2 },
+  directory: { label: 'read 100 keys; C++ reads one', remote: 100, against: 'read' },
+  hotlink: { label: 'hotlink latency', local: 3 },
+  send1k: { label: 'build and send 1 kB', local: 2.5, remote: 1.8 },
+  send100k: { label: 'build and send 100 kB', local: null, remote: null },
+  receive: { label: 'receive and decode 1 kB', local: 4, remote: 0.25 },
+  batches: { label: 'the same by batches', local: 1.25, against: 'receive' },
   connect: { label: 'connect and close', local: null, remote: null },
 };
 export const TASK_NAMES = Object.keys(TASKS);

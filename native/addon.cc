@@ -14,6 +14,7 @@ void exportAlarms(Napi::Object exports);
 void exportTransitionHandlers(Napi::Object exports);
 void exportTransitionRequests(Napi::Object exports);
 void exportRpc(Napi::Object exports);
+void exportPeers(Napi::Object exports);
 void exportEvents(Napi::Object exports);
 
 static Napi::Object init(Napi::Env env, Napi::Object exports) {
@@ -33,6 +34,7 @@ static Napi::Object init(Napi::Env env, Napi::Object exports) {
   exportTransitionHandlers(exports);
   exportTransitionRequests(exports);
   exportRpc(exports);
+  exportPeers(exports);
   exportEvents(exports);
   return exports;
 }

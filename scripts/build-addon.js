@@ -8,6 +8,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findMidas, warnings } from './find-midas.js';
+import { isPlainBuild } from './guards.js';
 import { isOnlyNpx } from './npx.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -59,9 +60,14 @@ function build() {
     console.log('midas-daq: to add it, set MIDASSYS and run `npx midas-daq build`.');
     return has('--optional') ? 0 : 1;
   }
+  const compile = has('--cmake') ? withCmakeJs : withNodeGyp;
   try {
-    if (has('--cmake')) withCmakeJs();
-    else withNodeGyp();
+    compile();
+  } catch (error) {
+    if (isPlainBuild()) throw error;
+    console.log('midas-daq: the build failed. Trying again without the short cuts.');
+    process.env.MIDAS_DAQ_PLAIN_BUILD = '1';
+    compile();
   } finally {
     rmSync(work, { recursive: true, force: true });
   }

@@ -5,7 +5,7 @@ import { existsSync, readFileSync, readdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { WRAPPED, describeMissing, missingGuards } from './guards.js';
+import { describeMissing, isPlainBuild, missingGuards, wrapped } from './guards.js';
 
 const REQUIRED = ['include/midas.h', 'include/msystem.h', 'include/mrpc.h', 'lib/libmidas.a'];
 const OLDEST = 'the release midas-2022-05-c';
@@ -85,6 +85,9 @@ const LISTS = {
   sources: () =>
     readdirSync(new URL('../native', import.meta.url), { recursive: true })
       .filter((file) => file.endsWith('.cc') && !file.startsWith('history'))
+      .filter(
+        (file) => !file.startsWith('shortcuts') || file.endsWith('none.cc') === isPlainBuild(),
+      )
       .map((file) => `native/${file}`),
   // nodelete: libmidas registers an atexit handler, so the addon must outlive a worker thread.
   linkFlags: () => [
@@ -92,7 +95,7 @@ const LISTS = {
     '-Wl,--exclude-libs,ALL',
     // Not every toolchain's default, and the site's SQL libraries bring a second OpenSSL.
     '-Wl,--as-needed',
-    ...WRAPPED.map((name) => `-Wl,--wrap=${name}`),
+    ...wrapped().map((name) => `-Wl,--wrap=${name}`),
   ],
   defines,
   warnings,

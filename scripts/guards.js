@@ -2,6 +2,8 @@
 // that no longer makes such a call, or makes it with another signature, goes without that guard.
 import { spawnSync } from 'node:child_process';
 
+const SERVER_SOCKETS = '_Z32ss_suspend_set_client_connectionP28rpc_server_connection_struct';
+
 /** Each of `calls` must be there; of a nested list, any one. */
 export const GUARDS = [
   {
@@ -70,26 +72,36 @@ export const GUARDS = [
     without: 'a short or fractional "/Experiment/ODB timeout" may abort the process',
   },
   {
+    name: 'reused descriptors',
+    calls: [SERVER_SOCKETS, 'close'],
+    without: 'after losing mserver, a call can write into a file that the program has just opened',
+  },
+  {
+    name: 'stalled link',
+    calls: [SERVER_SOCKETS, 'send', 'write'],
+    without: 'a large write or event can hang for ever when the link to mserver stalls',
+  },
+  {
+    name: 'cut notices',
+    calls: [SERVER_SOCKETS, 'recv'],
+    without: 'the client can lose mserver when the network divides a hotlink between two packets',
+  },
+  {
     name: 'many calls at once',
+    shortCut: true,
     calls: ['_Z8send_tcpiPcji'],
-    without: 'through mserver, each event and each key of a directory takes round trips of its own',
-  },
-  {
-    name: 'event stream',
-    calls: ['_Z32ss_suspend_set_client_connectionP28rpc_server_connection_struct'],
-    without: 'through mserver, each 16 kB of events takes a round trip',
-  },
-  {
-    name: 'quick locks',
-    calls: [
-      '_Z17ss_mutex_wait_forP15pthread_mutex_ti',
-      '_Z27ss_timed_mutex_wait_for_secRSt11timed_mutexPKcd',
-    ],
-    without: 'ODB calls and events are a little slower',
+    without:
+      'through mserver, no directory is atomic, and each key and received event takes round trips of its own',
   },
 ];
 
-export const WRAPPED = [...new Set(GUARDS.flatMap(({ calls }) => calls.flat()))];
+/** Whether to build without native/shortcuts. */
+export const isPlainBuild = () => process.env.MIDAS_DAQ_PLAIN_BUILD === '1';
+const isLeftOut = ({ shortCut }) => shortCut && isPlainBuild();
+
+export const wrapped = () => [
+  ...new Set(GUARDS.flatMap((guard) => (isLeftOut(guard) ? [] : guard.calls.flat()))),
+];
 
 /** The guards that do not apply to this libmidas.a. --wrap sees only calls between its files. */
 export function missingGuards(library) {
@@ -102,9 +114,13 @@ export function missingGuards(library) {
   }
   const called = new Set(nm.stdout.split(/\s+/));
   return GUARDS.filter(
-    ({ calls }) => !calls.every((call) => [call].flat().some((name) => called.has(name))),
+    (guard) =>
+      isLeftOut(guard) ||
+      !guard.calls.every((call) => [call].flat().some((name) => called.has(name))),
   );
 }
 
-export const describeMissing = ({ name, without }) =>
-  `the guard "${name}" does not apply to this MIDAS: ${without}`;
+export const describeMissing = ({ name, shortCut, without }) =>
+  shortCut
+    ? `this build is without the short cut "${name}": ${without}`
+    : `the guard "${name}" does not apply to this MIDAS: ${without}`;

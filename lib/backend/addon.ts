@@ -63,6 +63,8 @@ export const DIRECT_CALLS = [
 ] as const;
 export type DirectCalls = Pick<Backend, (typeof DIRECT_CALLS)[number]>;
 
+type PeerJob = [job: number, host: string, port: number, timeout: number];
+
 export interface Addon
   extends
     DirectCalls,
@@ -72,7 +74,6 @@ export interface Addon
   readonly midasRoot: string;
   /** That MIDAS's digest and the names of the guards that it goes without, between commas. */
   readonly midasBuild: string;
-  readonly greeting: string;
   guardSignals(): void;
   directory(): string;
   message(type: number, facility: string, text: string, ...origin: [string, number, string]): void;
@@ -92,6 +93,8 @@ export interface Addon
   read(path: string, flags: number, element: number): Buffer | number | undefined;
   write(records: Buffer, size: number): boolean;
   transition(job: number, transition: number, run: number): void;
+  callPeer(...peer: [...PeerJob, command: string, args: string, replyBytes: number]): void;
+  shutDownPeer(...peer: PeerJob): void;
 }
 
 export const PACKAGE_ROOT = fileURLToPath(new URL('../..', import.meta.url));

@@ -5,6 +5,8 @@ import { PACKAGE_ROOT, loadAddon } from './addon.js';
 
 export interface Guard {
   readonly name: string;
+  /** It is there for speed, and a plain build leaves it out. */
+  readonly shortCut?: boolean;
   /** What happens on a MIDAS to which it does not apply. */
   readonly without: string;
 }

@@ -9,7 +9,6 @@ import {
   type Outcome,
 } from './backend.js';
 import { NO_ORIGIN, origin } from './origin.js';
-import { Peers } from './peers.js';
 import { MidasError, SUCCESS, statusOf } from '../format/errors.js';
 import { decodeNodes, encodeWrites } from './wire.js';
 
@@ -62,8 +61,6 @@ export function openNative(options: OpenOptions): Promise<Backend> {
   // The addon outlives this connection, whose objects must not reach the next one.
   let ended = false;
   let live = addon;
-  let peers: Peers | undefined;
-  const reach = () => (!ended && peers) || refuse();
 
   const direct = Object.fromEntries(
     DIRECT_CALLS.map((name) => [
@@ -97,8 +94,12 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     reorder: (path, position) => attempt(() => live.reorder(path, position), path),
     setWritable: (path, writable) => attempt(() => live.setWritable(path, writable), path),
     transition: (transition, run) => jobs.start((id) => live.transition(id, transition, run)),
-    callRpc: (peer, call) => reach().call(peer, call),
-    requestShutdown: (peer, timeout) => reach().requestShutdown(peer, timeout),
+    callRpc: ({ host, port }, { timeout, command, args, replyBytes }) =>
+      jobs.start((id) =>
+        live.callPeer(id, host, port, Math.ceil(timeout), command, args, replyBytes),
+      ),
+    requestShutdown: ({ host, port }, timeout) =>
+      jobs.start((id) => live.shutDownPeer(id, host, port, Math.ceil(timeout))),
     message(type, facility, text, withOrigin = true) {
       const where = type === MessageTypes.error && withOrigin ? origin() : NO_ORIGIN;
       attempt(() => live.message(type, facility, text, ...where));
@@ -109,8 +110,6 @@ export function openNative(options: OpenOptions): Promise<Backend> {
       // Its notice may still be on its way. A loss from now on is no news.
       if (lost) listener.lost?.(lost);
       await closed;
-      await peers?.settle();
-      peers?.end(CLOSED);
     },
   });
 
@@ -131,7 +130,6 @@ export function openNative(options: OpenOptions): Promise<Backend> {
     try {
       listener.exiting?.();
     } finally {
-      peers?.end(CLOSED);
       end();
     }
   };
@@ -173,10 +171,8 @@ export function openNative(options: OpenOptions): Promise<Backend> {
           return void setImmediate(() => listener.shutdown?.());
         case NoticeKind.lost:
           jobs.finishAll({ status: statusOf('RPC_NET_ERROR'), text });
-          peers?.end({ status: statusOf('RPC_NET_ERROR'), text });
           return void setImmediate(() => closing || listener.lost?.(text));
         case NoticeKind.opened:
-          peers = new Peers(addon.greeting, text);
           return resolve(makeBackend(text, String(extra), a !== 0));
         case NoticeKind.closed:
           end();

@@ -78,9 +78,12 @@ export async function doctor(args: string[]): Promise<number> {
       'guards',
       async () => {
         const guards = await guardsOfAddon();
-        const problems = guards.flatMap(({ problem }) => problem ?? []);
+        const problems = guards.flatMap(({ shortCut, problem }) =>
+          shortCut ? [] : (problem ?? []),
+        );
         if (problems.length > 0) throw new Error(problems.join('\n         and '));
-        return `all ${guards.length} apply to this MIDAS`;
+        const notes = guards.flatMap(({ problem }) => problem ?? []);
+        return [`all ${guards.length - notes.length} apply to this MIDAS`, ...notes].join('; ');
       },
       () =>
         `${lacksLockGuard() ? KEEP_OUT : 'The rest works without them.'} Run \`npx midas-daq selftest\`, and send what it prints to the maintainers.`,

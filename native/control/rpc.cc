@@ -1,4 +1,4 @@
-// Serving JRPC. Calls to other clients need no libmidas: see lib/backend/peers.ts.
+// Serving JRPC. For calls to other clients, see peers.cc.
 #include <algorithm>
 
 #include "../core/binding.h"
@@ -22,8 +22,4 @@ Napi::Value serveRpc(Args args) {
 
 }  // namespace
 
-void exportRpc(Napi::Object exports) {
-  exportConnected<serveRpc>(exports, "serveRpc");
-  // How this MIDAS introduces itself to another client.
-  exports.Set("greeting", std::to_string(rpc_get_hw_type()) + " " + cm_get_version());
-}
+void exportRpc(Napi::Object exports) { exportConnected<serveRpc>(exports, "serveRpc"); }

@@ -26,7 +26,10 @@ Napi::Value callConnected(Args args) {
   try {
     session.require(args.Env());
     return function(args);
-  } catch (Failure& failure) {
+  } catch (const Napi::Error&) {
+    throw;
+  } catch (...) {
+    Failure failure = caughtFailure();
     if (failure.status == RPC_NET_ERROR && failure.detail.empty()) failure.detail = session.loss();
     throw toError(args.Env(), failure);
   }

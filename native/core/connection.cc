@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "binding.h"
+#include "copies.h"
 #include "guards/guards.h"
 #include "guards/locks.h"
 #include "guards/signals.h"
@@ -155,15 +156,20 @@ void live() {
     copyText(session.experiment, sizeof session.experiment, experiment);
     // After connecting, so that it runs before the handler that libmidas has just added.
     std::atexit(atExit);
+    for (Part* part : Part::enrolled()) part->choose();
     Part::each(&Part::prepare);
     // Or "Program started" could come after the program's own first messages.
-    cm_msg_flush_buffer();
+    loggingFailure(cm_msg_flush_buffer);
     State connecting = State::Connecting;
     session.state.compare_exchange_strong(connecting, State::Open);
     notices::post({Notice::Opened, 0, session.remote, 0, rpc_get_name(), experiment});
     while (!session.leaving()) yieldThread::serve();
     end = leave();
-  } catch (const Failure& failure) {
+  } catch (...) {
+    const Failure failure = caughtFailure();
+    // libmidas threw halfway through connecting or disconnecting, so its state is unknown.
+    cm_get_experiment_database(&session.db, nullptr);
+    if (session.db && failure.status == kThrown) end = State::Abandoned;
     last = {Notice::Closed, 0, failure.status, 0, failure.detail};
   }
   guards::forgetCallers();
@@ -191,6 +197,7 @@ void releaseNow(void* = nullptr) {
   shared.ended.wait_for(lock, kLongestRelease, [] { return !shared.running; });
   notices::detach();
   session.owner = nullptr;
+  if (session.state == State::Idle) copies::release();
 }
 
 // open(name, host, experiment, password, verbose, wake): ends in an Opened or a Closed notice.
@@ -205,6 +212,12 @@ Napi::Value openConnection(Args args) {
   if (session.owner || shared.running) {
     throw toError(env,
                   {CM_SET_ERROR, "libmidas allows one connection per process; close it first"});
+  }
+  if (const std::string other = copies::claim(); !other.empty()) {
+    throw toError(env, {CM_SET_ERROR,
+                        "libmidas allows one connection per process, and another "
+                        "copy of midas-daq has it: " +
+                            other});
   }
   notices::attach(env, args[5].As<Napi::Function>());
   // Covers a worker thread that ends while connected.

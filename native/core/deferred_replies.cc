@@ -19,6 +19,7 @@
 #include <vector>
 
 #include "binding.h"
+#include "guards/sockets.h"
 #include "parts.h"
 #include "yield_thread.h"
 
@@ -142,6 +143,9 @@ struct Answers : Part {
 }  // namespace
 
 extern "C" ssize_t __wrap_send(int socket, const void* data, size_t size, int flags) {
+  if (guards::isServerSocket(socket)) {
+    return guards::sendToServer(socket, {static_cast<const char*>(data), size}) ? size : -1;
+  }
   if (yieldThread::isCurrent() && !unposted.empty() && keepBack(socket, data, size)) return size;
   return __real_send(socket, data, size, flags);
 }

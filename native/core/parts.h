@@ -6,11 +6,15 @@
 
 #include "session.h"
 
+void loggingFailure(const std::function<void()>& work);
+
 // A static instance enrols itself. All of these are called on the yield thread.
 struct Part {
   Part() { enrolled().push_back(this); }
 
-  // After connecting, before JavaScript is told.
+  // After connecting: picks the local or the remote implementation.
+  virtual void choose() {}
+  // After that, before JavaScript is told.
   virtual void prepare() {}
   virtual int longestYieldMs(int usual) { return usual; }
   virtual void afterYield() {}
@@ -28,15 +32,9 @@ struct Part {
     return parts;
   }
 
-  // No caller is there to take a Failure, and the other parts must still have their turn.
+  // No caller is there to take an exception, and the other parts must still have their turn.
   template <typename Step>
   static void each(Step step) {
-    for (Part* part : enrolled()) {
-      try {
-        std::invoke(step, part);
-      } catch (const Failure& failure) {
-        cm_msg(MERROR, "parts", "Failed with status %d %s", failure.status, failure.detail.c_str());
-      }
-    }
+    for (Part* part : enrolled()) loggingFailure([&] { std::invoke(step, part); });
   }
 };

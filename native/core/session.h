@@ -19,6 +19,11 @@ struct Failure {
   std::string path = "";
 };
 
+// The status of a C++ exception from libmidas.
+constexpr INT kThrown = SS_ABORT;
+// Inside a catch block: what was thrown, by us or by libmidas, as a Failure.
+Failure caughtFailure();
+
 inline void check(INT status) {
   if (status != SUCCESS) throw Failure{status};
 }

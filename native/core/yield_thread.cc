@@ -77,7 +77,8 @@ void serve(int longestMs) {
   runTask();
   if (session.lost) return std::this_thread::sleep_for(10ms);
   for (Part* part : Part::enrolled()) longestMs = part->longestYieldMs(longestMs);
-  const INT status = cm_yield(longestMs);
+  INT status = SUCCESS;
+  loggingFailure([&] { status = cm_yield(longestMs); });
   if (status == RPC_SHUTDOWN) {
     const std::chrono::milliseconds timeout(session.watchdogMs ? session.watchdogMs.load() : 5000);
     session.lastMoment = std::min(session.lastMoment, Clock::now() + timeout - 700ms);
@@ -90,7 +91,7 @@ void serve(int longestMs) {
   Part::each(&Part::afterYield);
   if (Clock::now() < nextChores) return;
   nextChores = Clock::now() + 1s;
-  chores();
+  loggingFailure(chores);
 }
 
 bool isCurrent() { return current; }

@@ -2,103 +2,84 @@
 #include <algorithm>
 #include <map>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "../core/binding.h"
 #include "../core/notices.h"
 #include "../core/parts.h"
 #include "../core/yield_thread.h"
-#include "../odb/keys.h"
+#include "../shortcuts/shortcuts.h"
 #include "batch_pool.h"
-#include "caches.h"
-#include "remote_receiver.h"
-#include "remote_sender.h"
+#include "remote_buffer.h"
 
 namespace {
 
-constexpr size_t kBatchBytes = 256 * 1024;
-// mserver does not pass on a buffer's wake-ups, so it is asked this often.
-constexpr auto kRemotePoll = 20ms;
-// How long one batch of remote calls may hold the JavaScript thread.
-constexpr auto kRemoteBatch = 2ms;
-
-struct Buffer {
-  INT handle;
-  size_t size;
-  // Room for a batch and one more event of any size. Untouched pages cost nothing.
-  std::unique_ptr<char[]> scratch;
-  Caches caches;
-  // Through mserver.
-  std::optional<RemoteSender> sender;
-  RemoteReceiver receiver;
-
-  size_t batchRoom() const { return kBatchBytes + align8(size); }
-};
-auto& buffers = immortal<std::map<int, Buffer>>();
+auto& buffers = immortal<std::map<int, std::unique_ptr<Buffer>>>();
 
 Buffer& bufferArg(Args args) {
   const auto found = buffers.find(intArg(args, 0));
   if (found == buffers.end()) throw Failure{BM_INVALID_HANDLE};
-  return found->second;
+  return *found->second;
 }
 
-std::atomic<bool> waiting{false};
-std::atomic<Clock::time_point> waitingSince;
+constexpr auto kNever = Clock::time_point::max();
+// From then on, the end of a cm_yield() has JavaScript try its buffers again.
+std::atomic<Clock::time_point> retryAt{kNever};
 std::atomic<unsigned> wakeUps{0};
 
 // Notes that a call found its buffer full or empty, without missing a wake-up that came meanwhile.
 class Attempt {
  public:
+  explicit Attempt(const Buffer& buffer) : buffer(buffer) {}
+
   bool succeeded(INT status) const {
-    if (status == kUnderWay) return notices::post({Notice::Buffers}), false;
-    if (status != BM_ASYNC_RETURN) return check(status), true;
-    waitingSince = Clock::now();
-    if (!waiting.exchange(true) && session.remote) yieldThread::wake();
-    if (!session.remote && wakeUps != wakeUpsBefore) notices::post({Notice::Buffers});
+    if (status != BM_ASYNC_RETURN && status != kUnderWay) return check(status), true;
+    const Clock::duration pause = buffer.pauseAfter(status);
+    if (pause == 0s) {
+      retryAt = Clock::time_point{};
+      if (wakeUps != wakeUpsBefore) notices::post({Notice::Buffers});
+    } else if (const auto time = Clock::now() + pause; time < retryAt.load()) {
+      retryAt = time;
+      yieldThread::wake();
+    }
     return false;
   }
-  bool overtime() const { return session.remote && Clock::now() - start > kRemoteBatch; }
+  bool overtime() const { return turn > 0s && Clock::now() - start > turn; }
 
  private:
+  const Buffer& buffer;
   const unsigned wakeUpsBefore = wakeUps;
+  const Clock::duration turn = buffer.longestTurn();
   const Clock::time_point start = Clock::now();
 };
+
+std::unique_ptr<Buffer> makeBuffer(const std::string& name, INT handle, size_t size) {
+  if (session.remote) {
+    auto pipelined = shortcuts::pipelinedBuffer(handle, size);
+    return pipelined ? std::move(pipelined) : std::make_unique<RemoteBuffer>(handle, size);
+  }
+  // The caches move a whole batch under one lock.
+  auto buffer = std::make_unique<Buffer>(handle, size);
+  if (name != MESSAGE_BUFFER_NAME) {
+    check(bm_set_cache_size(handle, kBatchBytes, buffer->writeCacheBytes()));
+  }
+  return buffer;
+}
 
 // openBuffer(name): [handle, size]. On the yield thread, to which the buffer's wake-ups then go.
 Napi::Value openBuffer(Args args) {
   const std::string name = textArg(args, 0);
   INT handle = 0;
-  auto header = std::make_unique<BUFFER_HEADER>();
   yieldThread::run([&] {
     const INT status = bm_open_buffer(name.c_str(), DEFAULT_BUFFER_SIZE, &handle);
     if (status != BM_CREATED) check(status);
-    check(bm_get_buffer_info(handle, header.get()));
     if (buffers.count(handle)) return;
-    // The caches move a whole batch under one lock. libmidas allows no small write cache.
-    const bool cached = name != MESSAGE_BUFFER_NAME && (!session.remote || remote::canPipeline());
-    const bool roomy = cached && header->size / MAX_WRITE_CACHE_SIZE_DIV >= MIN_WRITE_CACHE_SIZE;
-    const size_t writeCache = roomy ? MIN_WRITE_CACHE_SIZE : 0;
-    Caches caches;
-    if (cached) caches.setSizes(handle, name.c_str(), kBatchBytes, writeCache);
-    Buffer& buffer = buffers[handle];
-    buffer.caches = caches;
-    buffer.handle = handle;
-    buffer.size = header->size;
-    if (session.remote) buffer.sender.emplace(handle, writeCache);
+    buffers.emplace(handle, makeBuffer(name, handle, headerOfBuffer(handle)->size));
   });
   Napi::Array result = Napi::Array::New(args.Env(), 2);
   result.Set(0u, handle);
-  result.Set(1u, header->size);
+  result.Set(1u, buffers.at(handle)->size);
   return result;
-}
-
-INT sendFirst(INT handle, std::string_view& events) {
-  const size_t size = firstEventSize(events);
-  auto event = reinterpret_cast<const EVENT_HEADER*>(events.data());
-  const INT status = bm_send_event(handle, event, 0, BM_NO_WAIT);
-  if (status == BM_SUCCESS) events.remove_prefix(size);
-  return status;
 }
 
 // sendEvents(handle, events, more): how many bytes were taken. Each event is padded to 8 bytes.
@@ -107,10 +88,8 @@ Napi::Value sendEvents(Args args) {
   auto all = args[1].As<Napi::Uint8Array>();
   const bool more = boolArg(args, 2);
   std::string_view left(reinterpret_cast<const char*>(all.Data()), all.ByteLength());
-  const Attempt attempt;
-  if (!left.empty() && buffer.caches.put(left)) left = {};
-  while (!left.empty() && attempt.succeeded(buffer.sender ? buffer.sender->send(left, more)
-                                                          : sendFirst(buffer.handle, left))) {
+  const Attempt attempt(buffer);
+  while (!left.empty() && attempt.succeeded(buffer.send(left, more))) {
     if (!left.empty() && attempt.overtime()) {
       notices::post({Notice::Buffers});
       break;
@@ -121,7 +100,7 @@ Napi::Value sendEvents(Args args) {
 
 // sendPieces(handle, pieces): whether the event was taken. Saves gathering a large one first.
 Napi::Value sendPieces(Args args) {
-  if (session.remote) return Napi::Boolean::New(args.Env(), false);
+  Buffer& buffer = bufferArg(args);
   auto pieces = args[1].As<Napi::Array>();
   std::vector<const char*> starts;
   std::vector<size_t> sizes;
@@ -133,28 +112,21 @@ Napi::Value sendPieces(Args args) {
     starts.push_back(static_cast<const char*>(start));
     sizes.push_back(piece.ByteLength());
   }
-  const Attempt attempt;
-  const INT status =
-      bm_send_event_sg(intArg(args, 0), starts.size(), starts.data(), sizes.data(), BM_NO_WAIT);
-  return Napi::Boolean::New(args.Env(), attempt.succeeded(status));
+  const Attempt attempt(buffer);
+  return Napi::Boolean::New(args.Env(), attempt.succeeded(buffer.sendPieces(starts, sizes)));
 }
 
 // flushEvents(handle): whether all that was taken has reached the buffer.
 Napi::Value flushEvents(Args args) {
   Buffer& buffer = bufferArg(args);
-  const Attempt attempt;
-  const INT status =
-      buffer.sender ? buffer.sender->flush() : bm_flush_cache(buffer.handle, BM_NO_WAIT);
-  return Napi::Boolean::New(args.Env(), attempt.succeeded(status));
+  const Attempt attempt(buffer);
+  return Napi::Boolean::New(args.Env(), attempt.succeeded(buffer.flush()));
 }
 
 // requestEvents(handle, id, mask, all, fromNow): the request's id.
 Napi::Value requestEvents(Args args) {
   const int handle = intArg(args, 0);
-  if (boolArg(args, 4)) {
-    check(bm_skip_event(handle));
-    bufferArg(args).receiver.skip();
-  }
+  if (boolArg(args, 4)) bufferArg(args).skip();
   INT request = -1;
   const INT status =
       bm_request_event(handle, intArg(args, 1), intArg(args, 2),
@@ -172,29 +144,18 @@ Napi::Value cancelRequest(Args args) {
 
 // eventsWritten(handle)
 Napi::Value eventsWritten(Args args) {
-  auto header = std::make_unique<BUFFER_HEADER>();
-  check(bm_get_buffer_info(intArg(args, 0), header.get()));
+  const auto header = headerOfBuffer(intArg(args, 0));
   return Napi::Number::New(args.Env(), static_cast<uint32_t>(header->num_in_events));
 }
 
 // Fills `to`, which has batchRoom(), with events padded to 8 bytes. Returns the bytes used.
 size_t receiveBatch(Buffer& buffer, char* to) {
-  const Attempt attempt;
-  const bool pipelined = remote::canPipeline();
-  buffer.receiver.forgetEnd();
+  const Attempt attempt(buffer);
   size_t used = 0;
-  while (used < kBatchBytes &&
-         (used == 0 || buffer.receiver.holdsEvents() || !attempt.overtime())) {
+  while (used < kBatchBytes && (used == 0 || !attempt.overtime())) {
     INT size = buffer.size;
-    const INT status = pipelined ? buffer.receiver.receive(buffer.handle, to + used, &size)
-                                 : bm_receive_event(buffer.handle, to + used, &size, BM_NO_WAIT);
-    if (!attempt.succeeded(status)) break;
+    if (!attempt.succeeded(buffer.receive(to + used, &size))) break;
     for (used += size; used % 8; used++) to[used] = 0;
-    if (used >= kBatchBytes) break;
-    // The cache is as large as a batch, and is filled again only when it is empty.
-    const size_t rest = buffer.caches.take(to + used, kBatchBytes - used);
-    used += rest;
-    if (rest > 0 && used > kBatchBytes / 2) break;
   }
   return used;
 }
@@ -219,29 +180,24 @@ Napi::Value receiveInto(Args args) {
 
 struct Events : Part {
   int longestYieldMs(int usual) override {
-    return session.remote && waiting ? kRemotePoll.count() : usual;
+    const Clock::time_point time = retryAt;
+    if (time == kNever || time == Clock::time_point{}) return usual;
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(time - Clock::now());
+    return std::clamp<int>(left.count(), 0, usual);
   }
 
   // Any end of cm_yield() may be the buffer's wake-up; libmidas does not say.
   void afterYield() override {
     wakeUps++;
-    if (!waiting || (session.remote && Clock::now() - waitingSince.load() < kRemotePoll)) return;
-    waiting = false;
+    if (retryAt.load() == kNever || Clock::now() < retryAt.load()) return;
+    retryAt = kNever;
     notices::post({Notice::Buffers});
   }
 
-  void chores() override {
-    for (const auto& [handle, buffer] : buffers) {
-      if (buffer.sender) buffer.sender->sweep();
-    }
-  }
-
   void forget() override {
-    // mserver discards its cache when the client leaves.
-    chores();
     // A remote disconnect leaves the requests in libmidas's list, harmlessly: none dispatches.
     buffers.clear();
-    waiting = false;
+    retryAt = kNever;
   }
 } part;
 

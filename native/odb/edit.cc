@@ -1,6 +1,6 @@
 // Changes to the ODB's structure. Each acts on a link itself, never on its target.
 #include "../core/binding.h"
-#include "remote_memory.h"
+#include "access.h"
 
 namespace {
 
@@ -9,7 +9,7 @@ namespace {
 void requireDeletable(const Key& key) {
   if (key.info.notify_count > 0) throw Failure{DB_OPEN_RECORD};
   if (!(key.info.access_mode & MODE_DELETE)) throw Failure{DB_NO_ACCESS};
-  if (key.info.type == TID_KEY) forEachChild(key, requireDeletable);
+  if (key.info.type == TID_KEY) odb->forEachChild(key, requireDeletable);
 }
 
 // remove(path)
@@ -19,7 +19,7 @@ Napi::Value removeKey(Args args) {
     OdbLock lock;
     const Key key = requireKey(path, false);
     requireDeletable(key);
-    remote::forgetKeys();
+    odb->forgetKeys();
     check(deleteKey(key.handle));
   }
   return args.Env().Undefined();
@@ -40,7 +40,7 @@ Napi::Value renameKey(Args args) {
         twin.handle != key.handle) {
       throw Failure{DB_KEY_EXIST};
     }
-    remote::forgetKeys();
+    odb->forgetKeys();
     check(db_rename_key(session.db, key.handle, name.c_str()));
   }
   return args.Env().Undefined();
@@ -56,8 +56,8 @@ Napi::Value reorderKey(Args args) {
     const std::string_view full = path;
     if (!(key.info.access_mode & MODE_WRITE)) throw Failure{DB_NO_ACCESS};
     int siblings = 0;
-    forEachChild(requireKey(full.substr(0, full.rfind('/')), true),
-                 [&](const Key&) { siblings++; });
+    odb->forEachChild(requireKey(full.substr(0, full.rfind('/')), true),
+                      [&](const Key&) { siblings++; });
     // db_reorder_key() loses an only child and writes into the ODB's header.
     if (siblings > 1) check(db_reorder_key(session.db, key.handle, position));
   }
@@ -68,7 +68,7 @@ Napi::Value reorderKey(Args args) {
 void changeMode(const Key& key, bool writable) {
   if (key.info.type == TID_LINK) return;
   if (key.info.type == TID_KEY) {
-    forEachChild(key, [&](const Key& child) { changeMode(child, writable); });
+    odb->forEachChild(key, [&](const Key& child) { changeMode(child, writable); });
   }
   constexpr WORD kChanges = MODE_WRITE | MODE_DELETE;
   const WORD mode = (key.info.access_mode & ~kChanges) | (writable ? kChanges : 0);

@@ -1,100 +1,26 @@
 #include "key_creator.h"
 
 #include <algorithm>
-#include <limits>
+#include <map>
 #include <utility>
 
-#include "../core/parts.h"
-#include "remote_keys.h"
+#include "access.h"
 
 namespace {
 
-// libmidas corrupts the ODB when it runs out of room halfway through creating a key.
-constexpr size_t kReserve = 4096;
 constexpr size_t kKeyBytes = ALIGN8(sizeof(KEY)) + ALIGN8(sizeof(KEYLIST));
 // Creating a key searches its directory.
 constexpr size_t kKeysPerDirectory = 100;
 
-// mserver cannot tell the free space. But handles are offsets, and keys fill their area from its
-// start.
-class KeyArea : Part {
- public:
-  bool hasRoomAfter(HNDLE key) {
-    const HNDLE wanted = key + kReserve;
-    if (!likelyEnd) survey(key);
-    if (wanted <= reached) return true;
-    if (!canAsk || !holds(wanted)) return false;
-    reached = wanted;
-    return true;
+// What it takes to fill an empty directory with 10,000 keys.
+constexpr size_t kMostComparisons = 10'000 * 10'000 / 2;
+
+bool isWatched(Key key) {
+  for (HNDLE parent = 0; key.info.notify_count == 0; key = keyAt(parent)) {
+    if (!key.info.parent_keylist) return false;
+    check(db_get_parent(session.db, key.handle, &parent));
   }
-
-  // The key that was last found to lie in the reserve.
-  std::string overflow;
-
- private:
-  // This call checks no more of a handle than that it lies in the area.
-  static bool holds(HNDLE offset) {
-    DWORD age;
-    return db_get_key_time(session.db, offset, &age) == DB_SUCCESS;
-  }
-
-  // The data area follows, and usually starts with the data of the first key that a client creates.
-  // mserver confirms that, or else is asked for each key. If it can do neither, the guess stands.
-  void survey(HNDLE key) {
-    Key first;
-    const bool found = findKey("/Experiment/ODB timeout", true, first);
-    likelyEnd = found ? first.info.data : std::numeric_limits<HNDLE>::max();
-    canAsk = holds(key + 8);
-    const HNDLE nearEnd = likelyEnd - kReserve / 4;
-    if (!canAsk || (found && holds(nearEnd))) reached = nearEnd;
-  }
-
-  void forget() override {
-    reached = likelyEnd = 0;
-    overflow.clear();
-  }
-
-  HNDLE reached = 0, likelyEnd = 0;
-  bool canAsk = false;
-};
-auto& keyArea = immortal<KeyArea>();
-
-// Through mserver, keys are often created one after another in the same directory. Its ancestors
-// are then asked about all at once.
-struct Ancestry : Part {
-  bool refresh(const Key& key) {
-    if (!remote::canPipeline() || keys.empty() || keys[0].handle != key.handle ||
-        keys[0].info.parent_keylist != key.info.parent_keylist) {
-      return false;
-    }
-    keys[0] = key;
-    std::vector<remote::Call> calls;
-    for (size_t i = 1; i < keys.size(); i++) calls.push_back(remote::askKey(keys[i].handle));
-    const std::vector<remote::Reply> replies = remote::exchange(calls);
-    for (size_t i = 1; i < keys.size(); i++) {
-      const std::optional<Key> now = remote::keyIn(replies[i - 1], keys[i].handle);
-      if (!now || now->info.data != keys[i - 1].info.parent_keylist) return false;
-      keys[i] = *now;
-    }
-    return keys.back().info.parent_keylist == 0;
-  }
-  void forget() override { keys.clear(); }
-
-  std::vector<Key> keys;
-};
-auto& ancestry = immortal<Ancestry>();
-
-bool isWatched(const Key& key) {
-  std::vector<Key>& keys = ancestry.keys;
-  if (!ancestry.refresh(key)) {
-    for (keys = {key}; keys.back().info.parent_keylist;) {
-      HNDLE parent = 0;
-      check(db_get_parent(session.db, keys.back().handle, &parent));
-      keys.push_back(keyAt(parent));
-    }
-  }
-  return std::any_of(keys.begin(), keys.end(),
-                     [](const Key& one) { return one.info.notify_count > 0; });
+  return true;
 }
 
 // Where keys can be created and deleted again, or nothing if the whole ODB is watched.
@@ -128,22 +54,32 @@ void KeyCreator::announce(std::string_view path) {
   if (directory.handle != before) belowWatch = belowWatch || isWatched(directory);
 }
 
-void KeyCreator::requireRoom(const std::vector<Write>& writes) const {
-  if (!session.remote) {
-    size_t keys = 0, data = 0;
-    for (const Write& write : writes) {
-      if (write.creates()) keys += kKeyBytes;
-      const size_t old = write.creates() || write.type == TID_KEY ? 0 : write.key.bytes();
-      if (write.newSize() > old) data += align8(write.newSize() - old);
-    }
-    if (keys > 0) keys += deepest * kKeyBytes + kReserve;
-    if (data > 0) data += kReserve;
-    INT freeKeys = 0, freeData = 0;
-    check(db_get_free_mem(session.db, &freeKeys, &freeData));
-    if (keys > static_cast<size_t>(freeKeys) || data > static_cast<size_t>(freeData)) {
-      throw Failure{DB_FULL, "", std::string(writes[0].path)};
-    }
+void KeyCreator::requireQuick(const std::vector<Write>& writes) const {
+  if (writes.size() <= kKeysPerDirectory) return;
+  std::map<std::string_view, size_t> sizes;
+  size_t comparisons = 0;
+  for (const Write& write : writes) {
+    if (!write.creates()) continue;
+    const std::string_view above = write.path.substr(0, write.path.rfind('/'));
+    const auto [size, first] = sizes.try_emplace(above, 0);
+    if (Key found; first && findKey(above, true, found)) size->second = countKeys(found);
+    if (write.type == TID_KEY) sizes.try_emplace(write.path, 0);
+    if ((comparisons += size->second++) <= kMostComparisons) continue;
+    throw Failure{DB_OUT_OF_RANGE,
+                  "creating so many keys would hold the ODB's lock for too long: one write can "
+                  "fill a directory with 10,000 at most, so use smaller directories",
+                  std::string(above)};
   }
+}
+
+void KeyCreator::requireRoom(const std::vector<Write>& writes) const {
+  size_t keys = 0, data = 0;
+  for (const Write& write : writes) {
+    if (write.creates()) keys += kKeyBytes;
+    const size_t old = write.creates() || write.type == TID_KEY ? 0 : write.key.bytes();
+    if (write.newSize() > old) data += align8(write.newSize() - old);
+  }
+  odb->requireRoom(keys ? keys + deepest * kKeyBytes + kReserve : 0, data ? data + kReserve : 0);
   if (belowWatch) rehearse(writes);
 }
 
@@ -153,7 +89,7 @@ void KeyCreator::rehearse(const std::vector<Write>& writes) const {
   const std::optional<std::string> scratch = scratchPath();
   Key found;
   if (!scratch) {
-    if (keyArea.overflow.empty() || !findKey(keyArea.overflow, false, found)) return;
+    if (odb->overflow.empty() || !findKey(odb->overflow, false, found)) return;
     throw Failure{DB_FULL, "", std::string(writes[0].path)};
   }
   const auto clear = [&] {
@@ -210,8 +146,8 @@ Key KeyCreator::create(std::string_view path, DWORD type) {
   }
   if (status != DB_KEY_EXIST) check(status);
   if (!there) throw Failure{DB_NO_KEY};
-  if (session.remote && !keyArea.hasRoomAfter(key.handle)) {
-    keyArea.overflow = path;
+  if (!odb->hasRoomAfter(key.handle)) {
+    odb->overflow = path;
     throw Failure{DB_FULL};
   }
   return key;

@@ -9,6 +9,8 @@ class KeyCreator {
   void announce(std::string_view path);
   // Throws, with nothing changed, if it can tell that the writes will not fit.
   void requireRoom(const std::vector<Write>& writes) const;
+  // Throws if creating the keys would hold the lock for seconds.
+  void requireQuick(const std::vector<Write>& writes) const;
   Key create(std::string_view path, DWORD type);
   // Deletes what was created. False if MIDAS did not allow that.
   bool undo();

@@ -2,50 +2,20 @@
 
 #include <algorithm>
 #include <cstdlib>
-#include <map>
-#include <mutex>
 
-#include "../core/parts.h"
 #include "../core/text.h"
+#include "access.h"
 
 namespace {
 
 // db_find_key() follows links without a limit and overflows the stack on a circle.
 constexpr int kMostLinks = 32;
 
-constexpr size_t kMostDirectories = 20000;
-
 // The links that a lookup has followed.
 struct Trail {
   int links = 0;
   size_t targetBytes = 0;
 };
-
-// Through mserver: the directories that were found name by name, each with the bytes of the link
-// targets on its way.
-class Directories : Part {
- public:
-  void note(std::string_view path, size_t targetBytes) {
-    std::lock_guard lock(mutex);
-    if (known.size() >= kMostDirectories) known.clear();
-    known[std::string(path)] = targetBytes;
-  }
-  std::optional<size_t> targetBytesTo(std::string_view path) {
-    if (path.empty()) return 0;
-    std::lock_guard lock(mutex);
-    const auto found = known.find(path);
-    return found == known.end() ? std::nullopt : std::optional(found->second);
-  }
-  void forget() override {
-    std::lock_guard lock(mutex);
-    known.clear();
-  }
-
- private:
-  std::mutex mutex;
-  std::map<std::string, size_t, std::less<>> known;
-};
-auto& directories = immortal<Directories>();
 
 bool walk(std::string_view path, bool followLast, Key& key, Trail& trail);
 
@@ -66,10 +36,6 @@ bool findName(HNDLE directory, std::string_view name, Key& key) {
   if (findLink(directory, name, key)) return true;
   const std::string latin1 = toLatin1(name);
   return !latin1.empty() && findLink(directory, latin1, key);
-}
-
-bool isAscii(std::string_view text) {
-  return std::all_of(text.begin(), text.end(), [](unsigned char byte) { return byte < 0x80; });
 }
 
 void follow(Key& key, Trail& trail) {
@@ -93,32 +59,16 @@ void follow(Key& key, Trail& trail) {
   if (key.element < 0) key.element = element;
 }
 
-// How much of the path is looked up in one call. A round trip for each name would cost too much.
-size_t firstLeap(std::string_view path) {
-  if (path.find_first_not_of('/') == path.npos) return path.size();
-  if (!session.remote || !isAscii(path)) return 0;
-  while (!path.empty() && !canTravelWhole(path)) {
-    const size_t slash = path.rfind('/');
-    path = path.substr(0, slash == path.npos ? 0 : slash);
-  }
-  return path.size();
-}
-
 bool walk(std::string_view path, bool followLast, Key& key, Trail& trail) {
   const size_t bytesBefore = trail.targetBytes;
-  size_t done = firstLeap(path);
+  const bool root = path.find_first_not_of('/') == path.npos;
+  size_t done = root ? path.size() : odb->leap(path, trail.targetBytes);
   const auto noteDirectory = [&] {
-    if (!session.remote || key.info.type != TID_KEY) return;
-    directories.note(path.substr(0, done), trail.targetBytes - bytesBefore);
+    if (key.info.type != TID_KEY) return;
+    odb->noteDirectory(path.substr(0, done), trail.targetBytes - bytesBefore);
   };
   key.handle = 0;
-  if (done > 0 || path.empty()) {
-    const std::string_view leap = path.substr(0, done);
-    if (!findLink(0, leap, key)) return false;
-    if (session.remote) {
-      trail.targetBytes += directories.targetBytesTo(leap.substr(0, leap.rfind('/'))).value_or(0);
-    }
-  }
+  if ((root || done > 0) && !findLink(0, path.substr(0, done), key)) return false;
   for (size_t start; (start = path.find_first_not_of('/', done)) != path.npos;) {
     if (key.handle) {
       follow(key, trail);
@@ -158,13 +108,6 @@ bool findKey(std::string_view path, bool followLast, Key& key) {
   return walk(path, followLast, key, trail);
 }
 
-bool canTravelWhole(std::string_view path) {
-  const std::optional<size_t> added = directories.targetBytesTo(path.substr(0, path.rfind('/')));
-  return added && *added + path.size() < MAX_ODB_PATH;
-}
-
-void forgetDirectories() { directories.forget(); }
-
 bool findChild(const Key& directory, std::string_view name, Key& key) {
   return directory.info.type == TID_KEY && findName(directory.handle, name, key);
 }
@@ -178,6 +121,13 @@ Key requireKey(std::string_view path, bool followLast) {
   Key key;
   if (!findKey(path, followLast, key)) throw Failure{DB_NO_KEY};
   return key;
+}
+
+size_t countKeys(const Key& directory) {
+  char name[2 * NAME_LENGTH];
+  INT type = 0, count = 0, itemSize = 0;
+  check(db_get_key_info(session.db, directory.handle, name, sizeof name, &type, &count, &itemSize));
+  return type == TID_KEY ? count : 0;
 }
 
 INT readData(const Key& key, void* to) {

@@ -1,12 +1,14 @@
 // Finding ODB keys and moving their bytes. Nothing here touches JavaScript.
 #pragma once
 
+#include <algorithm>
+#include <cstring>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "../remote/pipeline.h"
+#include "../core/session.h"
 
 // One lock around many calls is what makes them atomic, and cheap. mserver offers none, and
 // db_lock_database() aborts on a remote connection.
@@ -39,33 +41,7 @@ bool findKey(std::string_view path, bool followLast, Key& key);
 bool findChild(const Key& directory, std::string_view name, Key& key);
 void followLink(Key& key);
 Key requireKey(std::string_view path, bool followLast);
-// Whether mserver may be given this path in one piece. It puts a link's target before the rest of
-// a path in 256 bytes, and crashes or finds another key if they do not fit. So the way to the key's
-// directory must have been seen.
-bool canTravelWhole(std::string_view path);
-void forgetDirectories();
-
-namespace remote {
-std::vector<Key> childrenOf(const Key& directory);
-}
-
-// Calls visit(child) in ODB order. db_enum_link() counts from the start at each call.
-template <typename Visit>
-void forEachChild(const Key& directory, Visit visit) {
-  if (remote::canPipeline()) {
-    for (const Key& child : remote::childrenOf(directory)) visit(child);
-    return;
-  }
-  HNDLE handle = 0;
-  INT status = db_enum_link(session.db, directory.handle, 0, &handle);
-  if (status == DB_NO_MORE_SUBKEYS) return;
-  check(status);
-  while (handle) {
-    Key child = keyAt(handle);
-    handle = child.info.next_key;
-    visit(child);
-  }
-}
+size_t countKeys(const Key& directory);
 
 // Fills `to`, which holds key.bytes().
 INT readData(const Key& key, void* to);
@@ -124,6 +100,10 @@ std::vector<T>& recycled() {
   items.clear();
   if (items.capacity() * sizeof(T) > kMostKept) items.shrink_to_fit();
   return items;
+}
+
+inline bool isAscii(std::string_view text) {
+  return std::all_of(text.begin(), text.end(), [](unsigned char byte) { return byte < 0x80; });
 }
 
 inline size_t align8(size_t size) { return (size + 7) & ~size_t{7}; }

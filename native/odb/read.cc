@@ -16,26 +16,22 @@ Napi::Value readKey(Args args) {
   const PathArg path(args.Env(), args[0]);
   const int flags = intArg(args, 1);
   const int element = intArg(args, 2);
-  if (session.remote) {
-    Snapshot snapshot(flags);
-    if (snapshot.recall(path, element)) return snapshot.toJs(args.Env());
-  }
   for (int attempt = 1;; attempt++) {
     Snapshot snapshot(flags);
+    if (attempt == 1 && snapshot.recall(path, element)) return snapshot.toJs(args.Env());
     bool found;
     try {
       OdbLock lock;
       Key key;
       found = findKey(path, flags & kFollowLast, key);
       if (found) snapshot.take(key, element);
-      if (found && session.remote) snapshot.remember(path, key);
+      if (found) odb->noteKey(path, key);
     } catch (const Failure& failure) {
-      // Through mserver, another client can change or delete a key between two of our calls.
       const INT status = failure.status;
       const bool raced = status == DB_TRUNCATED || status == DB_NO_KEY ||
                          status == DB_INVALID_HANDLE ||
                          (status == DB_TYPE_MISMATCH && failure.detail.empty());
-      if (session.remote && raced && attempt < 10) continue;
+      if (odb->canRace() && raced && attempt < 10) continue;
       throw;
     }
     return found ? snapshot.toJs(args.Env()) : args.Env().Undefined();
@@ -65,7 +61,7 @@ void Snapshot::take(Key key, int element) {
   }
   if (takeNumber(key, [&](void* to) { check(readData(key, to)); })) return;
   add(key, topName(key), flags & (kRecurse | kChildren));
-  if (!postponed.empty()) fetchPostponed();
+  odb->fetch(listing, (flags & kRecurse) && (flags & kData) && !metLink, records.data());
 }
 
 std::string Snapshot::topName(const Key& key) const {
@@ -74,41 +70,23 @@ std::string Snapshot::topName(const Key& key) const {
 }
 
 bool Snapshot::recall(std::string_view path, int element) {
-  if (auto value = flags & kBareNumber ? remote::recallValue(path) : std::nullopt) {
-    Key& key = value->key;
-    if (element >= key.length()) return false;
-    key.element = element;
-    const char* data = &value->data[std::max(element, 0) * key.info.item_size];
-    if (takeNumber(key, [&](void* to) { memcpy(to, data, key.bytes()); })) return true;
-    const size_t at = append(key, key.info.name, 0);
-    memcpy(&records[at], data, key.bytes());
-    return true;
-  }
-  if (element >= 0 || !(flags & kRecurse) || !(flags & kData)) return false;
-  std::string record;
-  const remote::Tree* known = remote::readTree(path, record);
-  if (!known) return false;
-  size_t from = 0;
-  for (const auto& [key, children] : known->nodes) {
-    const size_t at = append(key, records.empty() ? topName(key) : key.info.name, children);
-    if (key.info.type != TID_KEY) from += record.copy(records.data() + at, key.bytes(), from);
-  }
+  std::optional<Value> value = flags & kBareNumber ? odb->recall(path) : std::nullopt;
+  if (!value || element >= value->key.length()) return false;
+  Key& key = value->key;
+  key.element = element;
+  const char* data = &value->data[std::max(element, 0) * key.info.item_size];
+  if (takeNumber(key, [&](void* to) { memcpy(to, data, key.bytes()); })) return true;
+  const size_t at = append(key, key.info.name);
+  memcpy(&records[at], data, key.bytes());
   return true;
 }
 
-void Snapshot::remember(std::string_view path, const Key& key) {
-  remote::rememberValue(path, key);
-  if (plainTree && tree.nodes.size() > 1 && (flags & kRecurse) && (flags & kData)) {
-    remote::rememberTree(path, std::move(tree));
-  }
-}
-
-size_t Snapshot::append(const Key& key, const std::string& name, int children) {
+size_t Snapshot::append(const Key& key, const std::string& name) {
   const KEY& info = key.info;
   const bool directory = info.type == TID_KEY;
   const bool withData = !directory && ((flags & kData) || info.type == TID_LINK);
   const Record record{static_cast<int32_t>(info.type),
-                      directory ? children : key.length(),
+                      directory ? 0 : key.length(),
                       directory ? 0 : info.item_size,
                       info.last_written,
                       info.access_mode,
@@ -125,48 +103,24 @@ size_t Snapshot::append(const Key& key, const std::string& name, int children) {
 
 void Snapshot::add(const Key& key, const std::string& name, bool descend) {
   const size_t start = records.size();
-  const size_t dataAt = append(key, name, 0);
-  const size_t node = tree.nodes.size();
-  if (remote::canPipeline()) tree.nodes.push_back({key});
-  if (records.size() > dataAt) {
-    if (remote::canPipeline() && key.info.type != TID_LINK && key.element < 0 &&
-        key.info.total_size > 0) {
-      postponed.emplace_back(key, dataAt);
-    } else {
-      plainTree = false;
-      INT status = readData(key, &records[dataAt]);
-      if (status != DB_SUCCESS) throw Failure{status, "", pathOf(key.handle)};
-    }
-  }
+  const size_t dataAt = append(key, name);
+  const size_t bytes = records.size() > dataAt ? key.bytes() : 0;
+  listing.push_back({key, dataAt, bytes, static_cast<int>(ancestors.size())});
   if (key.info.type != TID_KEY || !descend) return;
   int32_t children = 0;
   ancestors.push_back(key.handle);
-  forEachChild(key, [&](const Key& child) {
+  odb->forEachChild(key, [&](const Key& child) {
     addChild(child);
     children++;
   });
   ancestors.pop_back();
   memcpy(&records[start + offsetof(Record, length)], &children, sizeof children);
-  if (remote::canPipeline()) tree.nodes[node].children = children;
-}
-
-void Snapshot::fetchPostponed() {
-  std::vector<remote::Call> calls;
-  for (const auto& [key, at] : postponed) calls.push_back(remote::askData(key));
-  const std::vector<remote::Reply> replies = remote::exchange(calls);
-  for (size_t i = 0; i < replies.size(); i++) {
-    const auto& [key, at] = postponed[i];
-    if (replies[i].status == DB_NO_ACCESS) throw Failure{DB_NO_ACCESS, "", pathOf(key.handle)};
-    check(replies[i].status);
-    if (replies[i].array().size() != key.bytes()) throw Failure{DB_TRUNCATED};
-    replies[i].array().copy(&records[at], key.bytes());
-  }
 }
 
 // A link that is broken, or leads back to a directory being read, stays a link.
 void Snapshot::addChild(Key child) {
   const std::string name = child.info.name;
-  if (child.info.type == TID_LINK) plainTree = false;
+  metLink |= child.info.type == TID_LINK;
   if (child.info.type == TID_LINK && (flags & kFollowInner)) {
     try {
       Key target = child;

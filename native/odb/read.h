@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "remote_memory.h"
+#include "access.h"
 
 // The same bits as Read in lib/backend/backend.ts.
 enum ReadFlag {
@@ -24,9 +24,8 @@ class Snapshot {
   explicit Snapshot(int flags) : flags(flags) {}
   // `element` is -1 for the whole key.
   void take(Key key, int element);
-  // Through mserver: false unless `path` is still as it was last seen.
+  // False unless `path` is still as it was last seen.
   bool recall(std::string_view path, int element);
-  void remember(std::string_view path, const Key& key);
   // A number, or the records that lib/backend/wire.ts decodes.
   Napi::Value toJs(Napi::Env env) const;
 
@@ -34,9 +33,8 @@ class Snapshot {
   template <typename Read>
   bool takeNumber(const Key& key, Read read);
   // Returns where the key's data belongs.
-  size_t append(const Key& key, const std::string& name, int children);
+  size_t append(const Key& key, const std::string& name);
   std::string topName(const Key& key) const;
-  void fetchPostponed();
   void add(const Key& key, const std::string& name, bool descend);
   void addChild(Key child);
 
@@ -44,8 +42,6 @@ class Snapshot {
   std::optional<double> number;
   std::vector<char>& records = recycled<char>();
   std::vector<HNDLE> ancestors;
-  // Through mserver: the keys whose data is fetched together, and all keys that were met.
-  std::vector<std::pair<Key, size_t>> postponed;
-  remote::Tree tree;
-  bool plainTree = true;
+  std::vector<Listed>& listing = recycled<Listed>();
+  bool metLink = false;
 };

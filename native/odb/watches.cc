@@ -34,7 +34,8 @@ bool describe(Napi::Env env, Notice& hotlink, Napi::Value& value) {
     // mhttpd writes a single value as element 0.
     if (key.length() == 1 || hotlink.b >= key.length()) hotlink.b = -1;
     snapshot.take(key, hotlink.b);
-  } catch (const Failure&) {
+  } catch (...) {
+    caughtFailure();
     notices::post({Notice::Sweep, hotlink.id});
     return false;
   }

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "../core/binding.h"
+#include "access.h"
 #include "key_creator.h"
-#include "remote_memory.h"
 
 namespace {
 
@@ -39,7 +39,7 @@ class Cursor {
     const std::string_view name = path.substr(slash + 1);
     const bool sibling = next && path.substr(0, slash) == directory;
     if (sibling) key = keyAt(next);
-    if (!(sibling && name == key.info.name) && !findKey(path, false, key)) return false;
+    if (!(sibling && name == key.info.name) && !search(path, key)) return false;
     directory = path.substr(0, slash);
     next = key.info.next_key;
     if (followLast) followLink(key);
@@ -47,6 +47,19 @@ class Cursor {
   }
 
  private:
+  // Other clients abort when they have waited 10 s for the lock. Nothing has been changed yet.
+  bool search(std::string_view path, Key& key) {
+    if (++searches == 100) deadline = Clock::now() + 2s;
+    if (searches > 100 && !odb->canRace() && Clock::now() > deadline) {
+      throw Failure{DB_OUT_OF_RANGE,
+                    "finding so many keys would hold the ODB's lock for too "
+                    "long; write fewer at a time"};
+    }
+    return findKey(path, false, key);
+  }
+
+  int searches = 0;
+  Clock::time_point deadline;
   std::string_view directory;
   HNDLE next = 0;
 };
@@ -103,20 +116,21 @@ void undo(std::vector<Write>& writes, KeyCreator& creator, Failure& failure) {
 
 // Our own changes to a key's size, or to where a link leads, must not surprise us later.
 void noteWritten(const Write& write) {
-  if (write.type == TID_LINK) return remote::forgetKeys();
+  if (write.type == TID_LINK) return odb->forgetKeys();
   Key key = write.key;
   key.info.item_size = write.itemSize;
   key.info.num_values =
       write.index < 0 ? write.count : std::max(key.info.num_values, write.index + write.count);
-  remote::rememberValue(write.path, key);
+  odb->noteKey(write.path, key);
 }
 
 bool commit(std::vector<Write>& writes) {
-  if (const auto done = session.remote ? remote::overwrite(writes) : std::nullopt) return *done;
+  if (const auto done = odb->overwrite(writes)) return *done;
   OdbLock lock;
   KeyCreator creator;
   const Write* current = nullptr;
   try {
+    creator.requireQuick(writes);
     Cursor cursor;
     bool canFail = false;
     for (Write& write : writes) {
@@ -137,13 +151,17 @@ bool commit(std::vector<Write>& writes) {
         if (readData(whole, old.data()) == DB_SUCCESS) write.oldData = std::move(old);
       }
       store(write);
-      if (session.remote) noteWritten(write);
+      noteWritten(write);
     }
     return true;
   } catch (Failure& failure) {
-    remote::forgetKeys();
+    odb->forgetKeys();
     if (!session.lost) undo(writes, creator, failure);
     if (current) failure.path = current->path;
+    throw;
+  } catch (const std::exception&) {
+    Failure unused{kThrown};
+    if (!session.lost) undo(writes, creator, unused);
     throw;
   }
 }
@@ -179,7 +197,7 @@ bool storeNumber(const Key& key, double value, Store store) {
 }
 
 bool overwriteNumber(const PathArg& path, double value) {
-  if (const auto known = session.remote ? remote::recallValue(path) : std::nullopt) {
+  if (const auto known = odb->recall(path)) {
     return storeNumber(known->key, value, [&](const void* number, INT size) {
       return db_set_value(session.db, 0, path.text, number, size, 1, known->key.info.type);
     });
@@ -187,7 +205,7 @@ bool overwriteNumber(const PathArg& path, double value) {
   OdbLock lock;
   Key key;
   if (!findKey(path, true, key)) return false;
-  if (session.remote) remote::rememberValue(path, key);
+  odb->noteKey(path, key);
   return storeNumber(key, value, [&](const void* number, INT size) {
     return db_set_data(session.db, key.handle, number, size, 1, key.info.type);
   });

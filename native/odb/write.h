@@ -36,10 +36,3 @@ struct Write : WriteHeader {
     }
   }
 };
-
-namespace remote {
-
-// Overwrites whole keys that keep their size, in few round trips. Empty for any other batch.
-std::optional<bool> overwrite(std::vector<Write>& writes);
-
-}  // namespace remote

@@ -76,12 +76,6 @@ Napi::Value requestTransition(Args args) {
 }
 
 struct Requests : Part {
-  void chores() override {
-    if (!guards::missedTransitionProgram() || current || readWord(kInProgress) != TR_STOP) return;
-    cm_msg(MERROR, "runs", "mtransition was not found, so this client stops the run itself");
-    runs::request(0, TR_STOP, 0);
-  }
-
   // The transition calls this client too, and disconnecting would free what it uses.
   bool windDown() override { return current; }
 
@@ -110,7 +104,13 @@ void runs::request(int job, int transition, int run) {
   }
   try {
     std::thread([=] {
-      const Outcome outcome = carryOut(transition, run);
+      Outcome outcome;
+      try {
+        outcome = carryOut(transition, run);
+      } catch (...) {
+        const Failure failure = caughtFailure();
+        outcome = {failure.status, failure.detail};
+      }
       notices::post({Notice::JobDone, job, outcome.status, 0, outcome.text}, [] { current = 0; });
       yieldThread::wake();
     }).detach();

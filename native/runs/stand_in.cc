@@ -7,11 +7,10 @@
 
 #include <algorithm>
 
+#include "../core/calls.h"
 #include "../core/guards/guards.h"
 #include "runinfo.h"
 #include "runs.h"
-
-#include <mrpc.h>
 
 namespace {
 
@@ -56,25 +55,25 @@ void runs::leaveStandIn() {
   const int transition = readWord(kInProgress);
   if (transition != TR_STOP && transition != TR_STARTABORT) return;
   const INT port = readWord("Server Port", session.clientKey);
-  int calls = 0, waiting = 0;
+  int own = 0, waiting = 0;
   for (const Call& call : callsOf(transition)) {
-    calls += call.port == port && !call.begun;
+    own += call.port == port && !call.begun;
     waiting += !call.done;
   }
   const int listener = listenerOn(port);
-  if (calls == 0 || listener < 0) return;
+  if (own == 0 || listener < 0) return;
   const int seconds = waiting * std::max(readWord("/Experiment/Transition timeout") / 1000, 1);
-  const std::string greeting = std::to_string(rpc_get_hw_type()) + " " + cm_get_version();
+  const std::string greeting = calls::greeting();
   cm_msg(MINFO, "runs", "This client leaves before its turn in the %s; a stand-in will answer",
          cm_transition_name(transition).c_str());
   cm_msg_flush_buffer();
   if (!guards::forkDetached(listener)) return;
   prctl(PR_SET_NAME, "midas-stand-in");
   alarm(seconds);
-  while (calls > 0) {
+  while (own > 0) {
     const int caller = accept(listener, nullptr, nullptr);
     if (caller < 0) break;
-    answer(caller, greeting, calls);
+    answer(caller, greeting, own);
     close(caller);
   }
   _exit(0);

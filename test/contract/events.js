@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { bank, encodeEvent } from 'midas-daq';
 
@@ -29,8 +29,8 @@ async function fill(buffer) {
       () => {},
     );
     accepted.catch(() => {});
-    await setImmediate();
-    await setImmediate();
+    // Through mserver, an event can be on its way for a while.
+    await Promise.race([done, setTimeout(400)]);
     if (!settled) return { sent, done };
   }
   throw new Error('the buffer never filled');

@@ -3,21 +3,17 @@ import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from 'midas-daq/testing';
+import { generator } from './generator.js';
 import { eventsOfRun, startLogger } from './logger.js';
+import { slowLink } from './slow-link.js';
 
 const LIBRARY = new URL('../../dist/index.js', import.meta.url).href;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2', 'SIGALRM'];
-const DAMAGE = /corrupt|db_validate|database full|invalid (key|data)|Killing/i;
+const DAMAGE = /corrupt|db_validate|database full|invalid (key|data)|Killing|Invalid rpc ID/i;
 // Races inside MIDAS, which walks /System without a lock while other clients remove their entries.
 const STALE_READ = /:db_(get|find|enum)_\w+,ERROR\].* invalid key type/;
 const LISTING_ABORT = /cm_transition2.*Assertion `status == DB_SUCCESS'/;
 const PATIENT = { timeout: 60_000, interval: 5 };
-
-function generator(seed) {
-  let state = seed >>> 0;
-  const next = () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
-  return { next, pick: (list) => list[Math.floor(next() * list.length)] };
-}
 
 function script(experiment, name, body) {
   const file = join(experiment.directory, `${name}.mjs`);
@@ -40,9 +36,9 @@ function isWhole(odb) {
 }
 
 /** Every program that connects validates the ODB, and logs what it finds. */
-async function damage(experiment) {
+export async function damage(experiment, logFrom = 0) {
   const output = await experiment.odbedit('mem');
-  const log = readFileSync(join(experiment.directory, 'midas.log'), 'latin1');
+  const log = readFileSync(join(experiment.directory, 'midas.log'), 'latin1').slice(logFrom);
   return `${output}\n${log}`
     .split('\n')
     .filter((line) => DAMAGE.test(line) && !STALE_READ.test(line));
@@ -121,9 +117,14 @@ const ROLES = {
 export async function stress(experiment, { seconds, seed }) {
   const midas = await experiment.connect('observer');
   const host = await experiment.startMserver();
+  const rough = await slowLink(experiment, host, { seed });
   // This one writes banks of odd sizes to the ODB, which MIDAS then reports as corruption.
   midas.odb.set('/Equipment/test_random/Common/Enabled', false);
-  const bystanders = [await startLogger(experiment, midas), experiment.spawn('fetest')];
+  const bystanders = [
+    await startLogger(experiment, midas),
+    experiment.spawn('fetest'),
+    rough.program,
+  ];
   await waitFor(() => midas.clients.exists('fetest'), PATIENT);
   const result = { signals: 0, exceptions: 0, closes: 0, listingAborts: 0, wrongEnds: [], torn: 0 };
   const until = performance.now() + seconds * 1000;
@@ -137,7 +138,8 @@ export async function stress(experiment, { seconds, seed }) {
       const signal = random.pick(SIGNALS);
       // Only a local write is atomic.
       const remote = random.next() < 0.3 && name !== 'writer';
-      const child = start([way, String(ms)], remote ? { MIDAS_SERVER_HOST: host } : {});
+      const env = remote ? { MIDAS_SERVER_HOST: random.pick([host, rough.host]) } : {};
+      const child = start([way, String(ms)], env);
       await waitFor(() => child.output.includes('ready') || !child.running, PATIENT);
       if (way === 'signal') await sleep(ms).then(() => child.kill(signal));
       const end = await child.exited;
@@ -171,6 +173,8 @@ export async function stress(experiment, { seconds, seed }) {
     }
   }
   const deadBystanders = bystanders.filter(({ running }) => !running).map(({ output }) => output);
+  const visitor = experiment.spawn('odbedit', ['-h', host, '-c', 'pwd']);
+  if ((await visitor.exited) !== 0) deadBystanders.push('mserver');
   return {
     ...result,
     runs: runs.length,

@@ -2,7 +2,8 @@
 import { deepStrictEqual as same, ok, rejects, throws } from 'node:assert';
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { fstatSync } from 'node:fs';
+import { fstatSync, readdirSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { connect, type Midas } from '../../index.js';
 import { waitFor } from '../../testing/wait.js';
@@ -146,6 +147,54 @@ export const ACTORS = {
     await connected(() => {})();
   },
 
+  async reuseDescriptors() {
+    const midas = await open();
+    const before = readdirSync('/proc/self/fd');
+    process.kill(serverOf(midas), 'SIGKILL');
+    // The yield thread notices, while this one might be in a call.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    ok(
+      readdirSync('/proc/self/fd').length === before.length,
+      "mserver's sockets were closed early",
+    );
+    await midas.closed;
+  },
+
+  hearHotlinks: connected(async ({ odb }) => {
+    odb.set('/Heard', 0);
+    const changes = odb.changes('/Heard');
+    for (let value = 1; value <= 20; value++) {
+      odb.set('/Heard', value);
+      const next = await changes.next();
+      ok(!next.done && next.value.value === value, 'a hotlink was misread');
+    }
+  }),
+
+  async writeOnStalledLink() {
+    const midas = await open();
+    const large = new Float64Array(3_000_000);
+    const start = performance.now();
+    throws(() => midas.odb.set('/Large', large), /does not answer/);
+    ok(performance.now() - start < 15_000, 'the write waited for over 15 s');
+  },
+
+  /** Never ends by itself. */
+  count: connected(async ({ odb }) => {
+    for (let n = 0; ; n++) {
+      odb.set('/Counts', { a: n, b: n, c: n });
+      if (n === 0) console.log('ready');
+      if (n % 100 === 0) await setTimeout(1);
+    }
+  }),
+
+  readCounts: connected(({ odb }) => {
+    for (const seen = new Set<number>(); seen.size < 200;) {
+      const { a, c } = odb.get('/Counts') as { a: number; c: number };
+      ok(a === c, 'a directory changed while it was read');
+      seen.add(a);
+    }
+  }),
+
   async reconnect() {
     for (let i = 0; i < 3; i++) {
       await connected(async ({ rpc }) => {
@@ -167,11 +216,15 @@ export const ACTORS = {
   async stopByAlarm() {
     delete process.env.MIDASSYS;
     process.env.PATH = '/nowhere';
-    await connected(async ({ alarms, runs }) => {
+    await connected(async ({ alarms, log, runs }) => {
       await runs.start();
       alarms.defineClass('Fatal', { stopRun: true });
       alarms.trigger('Leak', 'a test', { class: 'Fatal' });
       await waitFor(() => runs.state === 'stopped');
+      ok(
+        !log.recent().some(({ text }) => text.includes('did not stop')),
+        'mtransition did not run',
+      );
     })();
   },
 

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { finishesWithin } from '../../backend/patience.js';
 import { waitFor, type Program, type RealExperiment } from '../../testing/index.js';
 import type { ACTORS } from './actors.js';
+import { withFaultyLink } from './faulty-link.js';
 
 const ACT = fileURLToPath(new URL('act.js', import.meta.url));
 const PATIENCE_MS = 30_000;
@@ -39,6 +40,13 @@ const remote =
     return output;
   };
 
+const overFaultyLink =
+  (actor: Actor): Trial =>
+  async (experiment) =>
+    withFaultyLink(await experiment.startMserver(), (host) =>
+      expectEnd(start(experiment, actor, { MIDAS_SERVER_HOST: host }), 0),
+    );
+
 const interrupt: Trial = async (experiment) => {
   for (let i = 0; i < INTERRUPTIONS; i++) {
     const writer = start(experiment, 'write');
@@ -50,21 +58,20 @@ const interrupt: Trial = async (experiment) => {
   }
 };
 
-const [runs, throughServer] = [local('runs'), remote('odb', 'hotlinks', 'runs', 'events', 'rpc')];
-const events = local('events');
+const runs = local('runs');
 
 export const FEATURES: Record<string, Trial> = {
   ODB: local('odb'),
   hotlinks: local('hotlinks'),
   runs,
-  events,
+  events: local('events'),
   alarms: local('alarms'),
   RPC: local('rpc'),
-  mserver: throughServer,
+  mserver: remote('odb', 'hotlinks', 'runs', 'events', 'rpc'),
   'interrupted write': interrupt,
 };
 
-/** By the names in scripts/guards.js. For a guard that only saves time, it is the work it speeds. */
+/** By the names in scripts/guards.js. Each trial fails without its guard. */
 export const GUARD_TRIALS: Record<string, Trial> = {
   locks: interrupt,
   'signal handlers': local('ownHandler'),
@@ -80,7 +87,12 @@ export const GUARD_TRIALS: Record<string, Trial> = {
   'child processes': local('stopByAlarm'),
   'alarm texts': local('oddAlarmText'),
   'ODB timeout': local('oddTimeout'),
-  'many calls at once': throughServer,
-  'event stream': throughServer,
-  'quick locks': events,
+  'reused descriptors': remote('reuseDescriptors'),
+  'stalled link': overFaultyLink('writeOnStalledLink'),
+  'cut notices': overFaultyLink('hearHotlinks'),
+  async 'many calls at once'(experiment) {
+    const counter = start(experiment, 'count');
+    await waitFor(() => counter.output !== '' || !counter.running, { timeout: PATIENCE_MS });
+    await remote('readCounts')(experiment);
+  },
 };

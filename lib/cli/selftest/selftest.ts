@@ -76,8 +76,13 @@ export async function selftest(args: string[]): Promise<number> {
 
   if (await check('addon', () => describeMidas(facts))) {
     for (const [title, trial] of Object.entries(FEATURES)) await check(title, () => once(trial));
-    for (const { name, without, problem } of await guardsOfAddon()) {
-      await check(`guard "${name}"`, async () => {
+    for (const { name, shortCut, without, problem } of await guardsOfAddon()) {
+      if (shortCut && problem) {
+        facts.push(problem);
+        console.log(`note    ${problem}`);
+        continue;
+      }
+      await check(`${shortCut ? 'short cut' : 'guard'} "${name}"`, async () => {
         const trial = GUARD_TRIALS[name];
         const seen = trial ? await once(trial).catch(messageOf) : 'it has no trial';
         if (problem) {

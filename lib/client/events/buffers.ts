@@ -16,6 +16,7 @@ import { Sender } from './sender.js';
 // After frontends have stopped (500), before mlogger closes its file (800).
 const FLUSH_SEQUENCE = 700;
 const CLOSE_PATIENCE_MS = 5000;
+const EXIT_PATIENCE_MS = 2500;
 // These name MIDAS's own shared memory and semaphores.
 const RESERVED = ['odb', 'alarm', 'elog', 'history', 'msg'];
 const UNSENT = 'events were not sent, because the event buffer stayed full';
@@ -141,9 +142,12 @@ export class Events {
     };
     parts.backend.listener.exiting = () => {
       if (parts.lifetime.ended) return;
-      // Through mserver, each push moves only a few milliseconds' worth.
-      for (const sender of this.#senders()) {
-        for (let i = 0; i < 500 && !sender.idle; i++) sender.push();
+      // No event loop is left to wait in.
+      const naps = new Int32Array(new SharedArrayBuffer(4));
+      for (const end = performance.now() + EXIT_PATIENCE_MS; performance.now() < end;) {
+        for (const sender of this.#senders()) sender.push();
+        if (!this.#senders().some(({ behind }) => behind)) break;
+        Atomics.wait(naps, 0, 0, 1);
       }
       this.#reportUnsent();
     };

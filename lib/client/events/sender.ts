@@ -49,6 +49,11 @@ export class Sender {
     return this.#used === 0 && this.#cached === 0 && !this.#blockage;
   }
 
+  /** Whether some events are yet to be sent, and can be. */
+  get behind(): boolean {
+    return !this.idle && !this.#failure;
+  }
+
   send(event: MeasuredEvent): Promise<void> {
     const { size } = event;
     if (size > this.maxEventSize) {
@@ -90,15 +95,14 @@ export class Sender {
   }
 
   async flush(): Promise<void> {
-    // Through mserver, the end of a stream can come after it seemed complete.
-    this.push(false, this.backend.remote);
+    this.push();
     if (this.#failure) throw this.#failure;
     await this.#blockage?.cleared;
   }
 
   /** Moves into the buffer whatever it has room for. With `more`, it need only set out. */
-  push(more = false, evenIfIdle = false): void {
-    if ((this.idle && !evenIfIdle) || this.#failure) return;
+  push(more = false): void {
+    if (this.idle || this.#failure) return;
     try {
       let gathered = this.#sink.bytes.subarray(0, this.#used);
       const caughtUp = !this.#blockage || this.#pushWaiting();

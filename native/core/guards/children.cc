@@ -16,7 +16,6 @@
 namespace {
 
 constexpr char kProgram[] = "mtransition";
-constexpr int kNotFound = 113;
 
 struct Children {
   std::mutex mutex;
@@ -27,7 +26,7 @@ struct Children {
 };
 auto& children = immortal<Children>();
 bool forked = false;
-std::atomic<bool> missed{false};
+std::atomic<bool> failed{false};
 
 }  // namespace
 
@@ -59,7 +58,7 @@ int __wrap_execvp(const char* file, char* const* words) {
   if (slash) execve(file, words, environment);
   execve(MIDAS_ROOT "/bin/mtransition", words, environment);
   execvpe(kProgram, words, environment);
-  _exit(kNotFound);
+  _exit(127);
 }
 }
 
@@ -105,14 +104,14 @@ void reapChildren() {
   auto ended = [](pid_t pid) {
     int status = 0;
     if (waitpid(pid, &status, WNOHANG) == 0) return false;
-    if (WIFEXITED(status) && WEXITSTATUS(status) == kNotFound) missed = true;
+    if (status != 0) failed = true;
     return true;
   };
   auto& all = children.running;
   all.erase(std::remove_if(all.begin(), all.end(), ended), all.end());
 }
 
-bool missedTransitionProgram() { return missed.exchange(false); }
+bool childHasFailed() { return failed.exchange(false); }
 
 bool inForkedChild() { return forked; }
 

@@ -23,8 +23,8 @@ void startTransitionProgram(const char* command);
 // True in a new process that outlives this one and has no descriptor but `kept`.
 bool forkDetached(int kept);
 void reapChildren();
-// Whether mtransition was wanted and not found, since this was last asked.
-bool missedTransitionProgram();
+// Since this was last asked.
+bool childHasFailed();
 bool inForkedChild();
 
 }  // namespace guards

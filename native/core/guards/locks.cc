@@ -16,6 +16,8 @@ std::atomic<bool> closing{false};
 // Signal handlers read it, and the default model would allocate on a thread's first use.
 [[gnu::tls_model("initial-exec")]] thread_local int depth = 0;
 
+thread_local int outermost = -1;
+
 // While one thread is inside, others are let in: it may need a mutex that they hold.
 void enter() {
   if (depth++ > 0) return;
@@ -33,8 +35,9 @@ void leave() {
 }
 
 template <typename Call>
-int counted(const sembuf* operation, Call call) {
+int counted(int id, const sembuf* operation, Call call) {
   const bool taking = operation->sem_op < 0;
+  if (taking && depth == 0) outermost = id;
   if (taking) enter();
   const int result = call();
   if (taking == (result != 0)) leave();
@@ -50,11 +53,11 @@ int __real_semtimedop(int id, sembuf* operations, size_t count, const timespec* 
 int __real_pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* deadline);
 
 int __wrap_semop(int id, sembuf* operations, size_t count) {
-  return counted(operations, [&] { return __real_semop(id, operations, count); });
+  return counted(id, operations, [&] { return __real_semop(id, operations, count); });
 }
 
 int __wrap_semtimedop(int id, sembuf* operations, size_t count, const timespec* timeout) {
-  return counted(operations, [&] { return __real_semtimedop(id, operations, count, timeout); });
+  return counted(id, operations, [&] { return __real_semtimedop(id, operations, count, timeout); });
 }
 
 // libmidas aborts when its own threads wait for each other for "/Experiment/ODB timeout", which is
@@ -68,6 +71,8 @@ int __wrap_pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* deadl
 namespace locks {
 
 bool heldByThisThread() { return depth > 0; }
+
+bool holdsOnly(int semaphore) { return depth == 1 && outermost == semaphore; }
 
 void bar(Clock::duration patience) {
   const auto deadline = Clock::now() + patience;

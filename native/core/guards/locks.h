@@ -6,6 +6,7 @@
 namespace locks {
 
 bool heldByThisThread();
+bool holdsOnly(int semaphore);
 // Waits until no other thread holds one, and keeps them out from then on.
 void bar(Clock::duration patience = 24h);
 void unbar();

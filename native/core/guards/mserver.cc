@@ -1,4 +1,4 @@
-// Losing mserver, and leaving it.
+// Losing mserver, a link to it that stalls or cuts, and leaving it.
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
@@ -20,6 +20,7 @@ constexpr int kGoodbyeMs = 5000;
 
 thread_local bool expectingServer = false;
 std::atomic<int> serverSocket{-1};
+std::atomic<size_t> streamed{0};
 
 // Every call after the loss would complain on the terminal, and bury the reason.
 int printUnlessLost(FILE* stream, const char* format, va_list values) {
@@ -45,6 +46,30 @@ extern "C" int __wrap___fprintf_chk(FILE* stream, int, const char* format, ...) 
   return count;
 }
 
+extern "C" ssize_t __real_send(int socket, const void* data, size_t size, int flags);
+extern "C" ssize_t __real_recv(int socket, void* to, size_t size, int flags);
+extern "C" ssize_t __real_write(int fd, const void* data, size_t size);
+
+// libmidas writes events and messages with no timeout. See __wrap_send() for its calls.
+extern "C" ssize_t __wrap_write(int fd, const void* data, size_t size) {
+  if (!guards::isServerSocket(fd)) return __real_write(fd, data, size);
+  streamed += size;
+  return guards::sendToServer(fd, {static_cast<const char*>(data), size}) ? size : -1;
+}
+
+// When a notice's header comes in two pieces, libmidas reads past it and misreads all that follows.
+extern "C" ssize_t __wrap_recv(int socket, void* to, size_t size, int flags) {
+  if (socket < 0 || socket != guards::noticeSocket() || flags)
+    return __real_recv(socket, to, size, flags);
+  for (size_t done = 0; done < size;) {
+    if (!guards::awaitServer(socket, POLLIN)) return -1;
+    const ssize_t count = __real_recv(socket, static_cast<char*>(to) + done, size - done, 0);
+    if (count <= 0 && (count == 0 || errno != EINTR)) return count;
+    if (count > 0) done += count;
+  }
+  return size;
+}
+
 // rpc_call() aborts when mserver's reply does not come. It is given an error reply instead.
 WRAP(INT, receiveReply, "_Z19ss_recv_net_commandiPjS_PPci",
      (int socket, DWORD* result, DWORD* size, char** data, int timeout)) {
@@ -52,11 +77,7 @@ WRAP(INT, receiveReply, "_Z19ss_recv_net_commandiPjS_PPci",
   expectingServer = false;
   INT status = real_receiveReply(socket, result, size, data, timeout);
   if (status == SS_SUCCESS || socket != serverSocket) return status;
-  // Before the shutdown, which another thread would take for mserver's doing.
-  yieldThread::reportLoss(status == SS_TIMEOUT ? "mserver does not answer"
-                                               : "mserver closed the connection");
-  // A late reply must not answer the next call.
-  shutdown(socket, SHUT_RDWR);
+  guards::giveUp(socket, status == SS_TIMEOUT);
   *result = RPC_NET_ERROR;
   *size = 0;
   *data = nullptr;
@@ -69,6 +90,50 @@ WRAP(INT, enumerate, "_Z11db_enum_keyiiiPi", (HNDLE db, HNDLE key, INT index, HN
   *found = 0;
   return DB_NO_MORE_SUBKEYS;
 }
+
+bool guards::awaitServer(int socket, short event) {
+  const auto deadline = Clock::now() + patience();
+  for (pollfd wanted{socket, event, 0}; poll(&wanted, 1, 100) <= 0;) {
+    if (session.lost || Clock::now() > deadline) return giveUp(socket, true);
+  }
+  return true;
+}
+
+bool guards::sendToServer(int socket, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t sent =
+        __real_send(socket, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent >= 0) {
+      bytes.remove_prefix(sent);
+    } else if (errno != EAGAIN && errno != EINTR) {
+      return giveUp(socket, false);
+    } else if (!awaitServer(socket, POLLOUT)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+bool guards::giveUp(int socket, bool timedOut) {
+  // Before the shutdown, which another thread would take for mserver's doing.
+  yieldThread::reportLoss(timedOut ? "mserver does not answer" : "mserver closed the connection");
+  // A late reply must not answer the next call, and nothing may follow half a call.
+  shutdown(socket, SHUT_RDWR);
+  // libmidas would try again after an EINTR.
+  errno = EPIPE;
+  return false;
+}
+
+Clock::duration guards::patience() {
+  return std::chrono::milliseconds(rpc_get_timeout(RPC_HNDLE_MSERVER));
+}
+
+void guards::throwLost() {
+  yieldThread::reportLoss("mserver closed the connection");
+  throw Failure{RPC_NET_ERROR, session.loss()};
+}
+
+size_t guards::streamedBytes() { return streamed; }
 
 void guards::expectServer(bool expect) { expectingServer = expect; }
 

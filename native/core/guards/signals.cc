@@ -10,6 +10,7 @@
 #include <csignal>
 #include <mutex>
 #include <thread>
+#include <utility>
 
 #include "../session.h"
 #include "../yield_thread.h"
@@ -31,6 +32,7 @@ Action replaced[NSIG];
 sighandler_t handlers[NSIG];
 std::atomic<int> lastHandled{0}, timesHandled{0};
 std::mutex mutex;
+bool guarding = false;
 sem_t alarmBell;
 std::atomic<int> suspendBy{0};
 std::atomic<bool> allowed{false}, safe{false}, handlerWaits{false};
@@ -143,16 +145,26 @@ namespace signals {
 
 void guard() {
   std::lock_guard lock(mutex);
-  static bool first = true;
+  static bool started = false;
   if (session.signal) return;
-  if (first) {
+  if (!std::exchange(started, true)) {
     sem_init(&alarmBell, 0, 0);
     std::thread(awaitSignals).detach();
   }
+  const bool first = !std::exchange(guarding, true);
   for (int number : kEnding) take(number, first);
   for (int number = SIGRTMIN; number <= SIGRTMAX; number++) take(number, first);
   for (int number : kSuspending) take(number, first);
-  first = false;
+}
+
+void handBack() {
+  std::lock_guard lock(mutex);
+  guarding = false;
+  for (int number = 1; number < NSIG; number++) {
+    Action found{};
+    if (sigaction(number, nullptr, &found) != 0 || found.sa_sigaction != onSignal) continue;
+    sigaction(number, &replaced[number], nullptr);
+  }
 }
 
 void observe(int number, bool on) {

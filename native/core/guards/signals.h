@@ -5,6 +5,8 @@ namespace signals {
 
 // Takes over each such signal that the program does not handle. Call it again after any change.
 void guard();
+// Undoes that, for another copy of the addon to guard its own locks.
+void handBack();
 // Counts a signal on its way to the handler that Node has for it.
 void observe(int number, bool on);
 struct Observed {

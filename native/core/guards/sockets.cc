@@ -18,7 +18,6 @@ namespace {
 constexpr int kDescriptorsNeeded = 16;
 
 RPC_SERVER_ACCEPTION_LIST* callers = nullptr;
-RPC_SERVER_CONNECTION* server = nullptr;
 
 struct ServerSocket {
   std::atomic<int> fd{-1};
@@ -87,7 +86,6 @@ WRAP(INT, setAcceptions,
 WRAP(INT, noteConnection, "_Z32ss_suspend_set_client_connectionP28rpc_server_connection_struct",
      (RPC_SERVER_CONNECTION * opened)) {
   if (opened) {
-    server = opened;
     serverSockets[0].fd = opened->send_sock;
     serverSockets[1].fd = opened->recv_sock;
     serverSockets[2].fd = opened->event_sock;
@@ -95,7 +93,13 @@ WRAP(INT, noteConnection, "_Z32ss_suspend_set_client_connectionP28rpc_server_con
   return real_noteConnection(opened);
 }
 
-RPC_SERVER_CONNECTION* guards::serverConnection() { return server; }
+int guards::noticeSocket() { return serverSockets[1].fd; }
+int guards::eventSocket() { return serverSockets[2].fd; }
+
+bool guards::isServerSocket(int fd) {
+  return fd >= 0 && !inForkedChild() &&
+         std::any_of(serverSockets, serverSockets + 3, [&](auto& one) { return one.fd == fd; });
+}
 
 void guards::releaseServerSockets() {
   for (ServerSocket& socket : serverSockets) {

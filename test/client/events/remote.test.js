@@ -1,7 +1,6 @@
 // Through mserver events are streamed without a reply to each. None may be lost or overtaken.
 import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { eventsOfRun, startLogger } from '../../support/logger.js';
 import { describeReal, expectExit, runScript, untilOutput } from '../../support/midas.js';
@@ -94,7 +93,7 @@ describeReal('events through mserver', () => {
       await midas.close();`);
     await expect.poll(() => messages).toContain('held back');
     expect((await others.next()).value.id).toBe(5);
-    // The buffer's 32 MiB, mserver's 10 MB and a batch or two.
+    // The buffer's 32 MiB, the stream's 4 MiB and a batch or two.
     expect(s.midas.odb.get('/Held')).toBeLessThan(45_000);
     const serials = [];
     for await (const { serial } of events) if (serials.push(serial) === 100_000) break;
@@ -128,15 +127,11 @@ describeReal('events through mserver', () => {
     if (ending) await expectExit(child, 0);
   });
 
-  test('are not lost in a full buffer if mserver keeps no write cache', async () => {
+  test('are not lost in a full buffer that is too small for a write cache', async () => {
     const s = await remoteStage();
-    const file = fileURLToPath(new URL('cacheless-proxy.js', import.meta.url));
-    const proxy = s.experiment.spawn(process.execPath, [file, s.host, '0']);
-    await untilOutput(proxy, /link \S+\n/);
+    s.midas.odb.set('/Experiment/Buffer sizes/SYSTEM', 1_000_000, { type: 'uint32' });
     const events = s.midas.events.buffer().receive();
-    const child = runScript(
-      { ...s.experiment, host: /link (\S+)/.exec(proxy.output)[1] },
-      `${SENDER}
+    const child = s.run(`${SENDER}
       const slow = setTimeout(() => console.log('full'), 500);
       while (sent < 2400) {
         for (let i = 0; i < 3; i++) void send(15_000);
@@ -144,16 +139,72 @@ describeReal('events through mserver', () => {
         slow.refresh();
       }
       await buffer.send({ id: 2, banks: {} });
-      await midas.close();`,
-    );
+      await midas.close();`);
     await untilOutput(child, 'full');
     const serials = [];
     for await (const { id, serial } of events) {
       if (id === 2) break;
       serials.push(serial);
     }
-    expect(proxy.output).toContain('no cache');
     expect([serials.length, firstOutOfOrder(serials)]).toEqual([2400, -1]);
+  });
+
+  test('cross the network once or twice while a full buffer refuses them', async () => {
+    const s = await stage(false);
+    const link = await slowLink(s.experiment, await s.experiment.startMserver(), {});
+    const events = s.midas.events.buffer().receive();
+    const child = runScript(
+      { ...s.experiment, host: link.host },
+      `${SENDER}
+      const slow = setTimeout(() => console.log('full'), 1500);
+      while (sent < 25) await send(2e6), slow.refresh();
+      await midas.close();`,
+    );
+    await untilOutput(child, 'full');
+    // The buffer holds 16, and the rest is the buffer's header, asked for again and again.
+    expect(await link.bytesSent()).toBeLessThan(18.5 * 2e6);
+    const serials = [];
+    for await (const { serial } of events) if (serials.push(serial) === 25) break;
+    expect(firstOutOfOrder(serials)).toBe(-1);
+    await expectExit(child, 0);
+  });
+
+  test("get their share of a slow consumer's time beside a local producer", async () => {
+    const s = await remoteStage();
+    const batches = s.midas.events.buffer().batches();
+    const produce = (id) => `${SENDER.replace('id: 1', `id: ${id}`)}
+      const slow = setTimeout(() => console.log('full'), 200);
+      for (;;) await send(), slow.refresh();`;
+    await untilOutput(runScript(s.experiment, produce(1)), 'full');
+    await untilOutput(s.run(produce(2)), 'full');
+    const counts = [0, 0, 0];
+    let seen = 0;
+    for await (const batch of batches) {
+      // The first 32 MiB were there before the remote producer.
+      while (batch.next()) if (++seen > 33_000) counts[batch.id]++;
+      if (seen > 66_000) break;
+      if (seen < 34_000) await setTimeout(8);
+    }
+    expect(counts[2] / (counts[1] + counts[2])).toBeGreaterThan(0.2);
+  });
+
+  test('reach a consumer when large ones follow many small ones', async () => {
+    const s = await remoteStage();
+    const child = s.run(`${SENDER}
+      const events = buffer.receive();
+      console.log('ready');
+      for await (const { serial } of events) {
+        if (serial !== sent++) throw new Error('wrong event');
+        if (sent === 5600) await midas.close();
+      }`);
+    await untilOutput(child, 'ready');
+    const buffer = s.midas.events.buffer();
+    const [small, large] = [10, 3e6].map((bytes) => ({ DATA: new Uint8Array(bytes) }));
+    const sending = (async () => {
+      for (let i = 0; i < 5600; i++) await buffer.send({ id: 1, banks: i < 5000 ? small : large });
+    })();
+    await expectExit(child, 0);
+    await sending;
   });
 
   test('that are not awaited do not each ask a full buffer again', async () => {

@@ -16,7 +16,10 @@ test('every call that the addon encodes has its format checked', () => {
     .filter((file) => /\.(cc|h)$/.test(file))
     .flatMap((file) => source(file).match(/(?<=\b(rpc_)?call\(\s*)RPC_\w+/g) ?? []);
   expect(encoded).toContain('RPC_DB_SET_RECORD');
-  const checked = source('remote/formats.cc').match(/(?<=\{)RPC_\w+/g);
+  const checked = source('shortcuts/pipeline.cc').match(/(?<=\{)RPC_\w+/g);
+  checked.push(...source('control/peers.cc').match(/(?<=formatFits\()RPC_\w+/g));
+  // These have no parameters.
+  checked.push('RPC_ID_EXIT', 'RPC_ID_SHUTDOWN');
   expect(encoded.filter((routine) => !checked.includes(routine))).toEqual([]);
 });
 
