@@ -226,7 +226,7 @@ export class RunningInstrument implements Driver, Commanded {
   halt(why: string): void {
     // An edit made just before may not have been heard of yet.
     void this.host.guard('Reading Settings', () => (this.refresh(), this.host.refreshCommon()));
-    this.settings.demands.takeAll({ type: 'halted', why: `was pending when ${why}` });
+    this.settings.halt(`was pending when ${why}`);
     for (const job of this.jobs.splice(0)) {
       // Switching something off is still wanted.
       if (job.anyway) this.jobs.push(job);

@@ -12,6 +12,8 @@ import type { AnyInstrumentOptions } from './types.js';
 import { some } from '../frontend/status.js';
 
 const MOVED = { type: 'doubted', why: 'was written for another address' } as const;
+/** Hotlinks come in any order, so one that comes this soon after a stop may be of an earlier write. */
+const SAME_MOMENT_MS = 50;
 
 type Change = OdbChange & { key: string | undefined };
 
@@ -19,6 +21,7 @@ export class Settings {
   readonly demands: Demands;
   values: object = {};
   readonly #schema: Schema;
+  #halt: { why: string; at: number } | undefined;
   readonly #feed = new SettingsFeed();
   readonly #adoptions = new AdoptionLog((text) => this.equipment.midas.log.info(this.#named(text)));
 
@@ -100,10 +103,19 @@ export class Settings {
     for (const { demand } of repeated) {
       demand.take({ type: 'rewritten' });
       if (early) demand.take(MOVED);
+      if (this.#halt && performance.now() - this.#halt.at < SAME_MOMENT_MS) {
+        demand.take({ type: 'halted', why: this.#halt.why });
+      }
     }
     const others = changes.filter(({ cause }) => cause !== 'device');
     const echo = others.length < changes.length && !others.some(({ differs }) => differs);
     return { more: repeated.length > 0, echo };
+  }
+
+  /** Holds what is pending. */
+  halt(why: string): void {
+    this.#halt = { why, at: performance.now() };
+    this.demands.takeAll({ type: 'halted', why });
   }
 
   /** With `away`, even a value that Settings had is an edit, since `adopt` could undo it. */

@@ -196,6 +196,28 @@ export function commandsContract(c) {
     await expect.poll(orders).toEqual(['SPEED 5']);
   });
 
+  test('a write that is heard of only after the stop does not undo it', async () => {
+    await start();
+    await device.unplug();
+    await shows(/^red/);
+    const { listener } = frontend.midas.backend;
+    const { hotlink } = listener;
+    let late;
+    listener.hotlink = (...notice) => {
+      if (/Speed/.test(notice[1])) return void (late = notice);
+      hotlink(...notice);
+      if (/Stop/.test(notice[1]) && late?.length) hotlink(...late.splice(0));
+    };
+    set('Settings/Speed', 1);
+    await expect.poll(() => late).toBeDefined();
+    set('Commands/Stop', true);
+    await result('Stop: refused');
+    listener.hotlink = hotlink;
+    await device.plug();
+    await reads();
+    expect(orders()).toEqual([]);
+  });
+
   test('a stop ends a ramp', async () => {
     const Speed = async (stage, speed, _, { resend }) => {
       await stage.send('STEP');
