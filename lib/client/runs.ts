@@ -35,12 +35,16 @@ const RESERVED_STATUSES = [
   ...(['CM_DEFERRED_TRANSITION', 'RPC_NET_ERROR', 'RPC_TIMEOUT'] as const).map(statusOf),
 ];
 
+/** What `/Runinfo/State` holds. */
 export type RunState = keyof typeof RunStates;
+/** A change of the run's state, or the abort of a refused start. */
 export type TransitionName = keyof typeof Transition;
 /** Throwing or rejecting refuses the transition. A stop cannot be refused. */
 export type TransitionHandler = (run: number) => unknown;
 
+/** What became of a transition. */
 export interface TransitionResult {
+  /** The run's number. */
   readonly run: number;
   /** A client has put the transition off, and completes it when it is ready. */
   readonly deferred: boolean;
@@ -51,6 +55,7 @@ export interface TransitionResult {
 /** Thrown by a transition's handler, it refuses with a MIDAS status of its choice. */
 export class Refusal extends Error {
   override readonly name = 'Refusal';
+  /** What the program that asked for the transition gets. */
   readonly status: number;
 
   constructor(message: string, status: number) {
@@ -62,6 +67,7 @@ export class Refusal extends Error {
   }
 }
 
+/** Starts and stops runs, and takes part in their transitions. */
 export class Runs {
   readonly #backend: Backend;
   readonly #lifetime: Lifetime;
@@ -93,6 +99,7 @@ export class Runs {
       });
   }
 
+  /** The state in the ODB. */
   get state(): RunState {
     const state = this.#odb.get('/Runinfo/State');
     return state === RunStates.running
@@ -146,10 +153,12 @@ export class Runs {
     return this.#request('stop', ['running', 'paused'], run);
   }
 
+  /** Pauses the run that is going. */
   async pause(): Promise<TransitionResult> {
     return this.#request('pause', ['running'], this.number);
   }
 
+  /** Resumes a paused run. */
   async resume(): Promise<TransitionResult> {
     return this.#request('resume', ['paused'], this.number);
   }

@@ -10,6 +10,7 @@ import type { CommandOptions } from './commands/declaration.js';
 import type { CommonSchema } from './common.js';
 import type { DRIVER, Driver, DriverHost } from './driver.js';
 
+/** The colour of an equipment's line on the Status page. */
 export type StatusColor = 'green' | 'yellow' | 'red';
 /** A run state to read in, or a transition to read once at. */
 export type ReadOn = RunState | 'start' | 'stop' | 'pause' | 'resume';
@@ -20,16 +21,21 @@ export type NoKeys = Record<never, never>;
 
 /** A running equipment. */
 export interface Equipment<S = NoKeys, V = NoKeys, R = NoKeys> {
+  /** With the frontend's index, if it has one. */
   readonly name: string;
   /** `/Equipment/<name>` */
   readonly path: string;
   /** The frontend's `-i` index. */
   readonly index: number | undefined;
+  /** The frontend's connection. */
   readonly midas: Midas;
   /** `Common`, kept up to date. */
   readonly common: Readonly<Values<CommonSchema>>;
+  /** The declared keys of `Settings`. */
   readonly settings: Binding<S>;
+  /** The declared keys of `Variables`. */
   readonly variables: Binding<V>;
+  /** The declared keys of `Readback`. */
   readonly readback: Binding<R>;
   /** Writes to Variables and Readback under one lock. */
   publish(update: { readonly Variables?: Update<V>; readonly Readback?: Update<R> }): void;
@@ -43,9 +49,13 @@ export interface Equipment<S = NoKeys, V = NoKeys, R = NoKeys> {
 
 /** What equipment and instruments declare alike. `E` is what the functions are given. */
 export interface SharedOptions<S, V, R, E> {
+  /** Its directory in `/Equipment`. `%d` or `%02d` stands for the frontend's index. */
   readonly name: string;
+  /** What operators set. Missing keys are created, and existing values kept. */
   readonly settings?: S;
+  /** What is measured, and kept in history. */
   readonly variables?: V;
+  /** What the program shows, and history does not keep. */
   readonly readback?: R;
 
   // These are first values for `Common`, where operators can change them.
@@ -53,7 +63,9 @@ export interface SharedOptions<S, V, R, E> {
   readonly period?: number;
   /** All three run states by default; only `running` with `poll`, and not `stopped` with `receive`. */
   readonly readOn?: readonly ReadOn[];
+  /** 1 by default. */
   readonly eventId?: number;
+  /** 0 by default. */
   readonly triggerMask?: number;
   /** `SYSTEM` by default; empty for equipment that sends nothing. */
   readonly buffer?: string;
@@ -70,17 +82,25 @@ export interface SharedOptions<S, V, R, E> {
 
   /** Finishes before any other function is called. Throwing ends the frontend. */
   init?(equipment: E): unknown;
+  /** Called each period. The banks that it gives are sent. */
   readout?(equipment: E): ReadoutResult | Promise<ReadoutResult>;
   /** Makes the equipment polled: `readout` is called whenever this is true. */
   poll?(equipment: E): boolean | Promise<boolean>;
   /** Gets one event at a time, and never while a run handler is being called. */
   onEvent?(equipment: E, event: MidasEvent): unknown;
+  /** Called after each write to Settings. */
   onSettings?(equipment: E, change: SchemaChange<S>): unknown;
+  /** Called after a change to `Common`. */
   onCommon?(equipment: E): unknown;
+  /** Called as a run starts, or is joined. Throwing refuses the start. */
   onStart?(equipment: E, run: number): unknown;
+  /** Called as a run stops. */
   onStop?(equipment: E, run: number): unknown;
+  /** Called as a run is paused. Throwing refuses that. */
   onPause?(equipment: E, run: number): unknown;
+  /** Called as a run is resumed. Throwing refuses that. */
   onResume?(equipment: E, run: number): unknown;
+  /** Called when a start has been refused. */
   onStartAbort?(equipment: E, run: number): unknown;
   /** JRPC commands. */
   readonly rpc?: Readonly<Record<string, (equipment: E, args: string) => unknown>>;
@@ -122,9 +142,11 @@ export function defineEquipment<
   return options;
 }
 
+/** What `runFrontend` and `startFrontend` take. */
 export interface FrontendDefinition {
   /** The client name. */
   readonly name: string;
+  /** They start in this order, and stop in the reverse one. */
   readonly equipment: readonly EquipmentDefinition[];
   /** Where this frontend stands among the clients of a transition; 500 by default. */
   readonly sequence?: { readonly [T in 'start' | 'stop' | 'pause' | 'resume']?: number };

@@ -19,7 +19,7 @@ export interface Ending {
   readonly where?: string;
 }
 
-function framesOf(error: unknown): string {
+export function framesOf(error: unknown): string {
   const stack = error instanceof Error ? String(error.stack) : '';
   return stack
     .split('\n')

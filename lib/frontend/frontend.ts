@@ -19,15 +19,19 @@ const ANALYSERS = { start: 300, resume: 300, pause: 750, stop: 750 };
 const CANNOT_START = 'cannot start';
 const PLACEHOLDER = /%(?:0(\d))?d/;
 
+/** Where `startFrontend` connects. */
 export interface StartOptions extends Omit<ConnectOptions, 'name'> {
   /** Tells several copies of one frontend apart. */
   readonly index?: number | undefined;
 }
 
+/** A running frontend. */
 export interface Frontend {
+  /** Its connection. */
   readonly midas: Midas;
   /** Resolves when the frontend has ended, for whatever reason. */
   readonly closed: Promise<CloseReason>;
+  /** Winds it down in order, and disconnects. */
   stop(): Promise<void>;
 }
 

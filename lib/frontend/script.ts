@@ -1,20 +1,18 @@
 // A script as a program: it has a frontend's flags, and gets the time to clean up when it is stopped.
 import { basename } from 'node:path';
 import { parseArgs } from 'node:util';
-import { finishesWithin } from '../backend/patience.js';
 import { messageOf } from '../format/errors.js';
 import { requireFunction } from '../format/text.js';
 import { connect, type Midas } from '../client/connect.js';
 import { ignoringDisconnection } from '../client/lifetime.js';
 import { CONNECTION_FLAGS, CONNECTION_USAGE } from './command-line.js';
-import { Grace, endOnStall } from './ending.js';
+import { Grace, endOnStall, framesOf } from './ending.js';
 import { requireOnlyInstance } from './frontend.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const CLEAN_UP_MS = 30_000;
 /** Of the time until cm_shutdown would kill us. */
 const CLEAN_UP_SHARE = 0.8;
-const CLOSE_MS = 6000;
 /** What a shell reports after Ctrl-C. */
 const INTERRUPTED = 130;
 
@@ -55,6 +53,7 @@ async function supervise(midas: Midas, script: Script): Promise<number> {
         return INTERRUPTED;
       }
       say('error', `failed: ${messageOf(error)}`);
+      console.error(framesOf(error));
       return 1;
     },
   );
@@ -85,7 +84,7 @@ async function main(name: string, script: Script, args: string[]): Promise<numbe
   const midas = await connect({ name, host, experiment, verbose, password });
   await requireOnlyInstance(midas, name);
   const code = await supervise(midas, script);
-  await finishesWithin(midas.close(), CLOSE_MS);
+  await midas.close();
   return (await midas.closed).error ? 1 : code;
 }
 

@@ -5,7 +5,9 @@ import type { Equipment, NoKeys, SharedOptions } from '../frontend/definition.js
 
 /** A setting, or an element of one, that the device is not known to have. */
 export interface PendingSetting {
+  /** As the schema spells it, such as `Ramp/Up`. */
   readonly key: string;
+  /** Set for an element of an array. */
   readonly index: number | undefined;
   /** `refused` by its limits or by the device; `held` until someone writes it again. */
   readonly status: 'pending' | 'refused' | 'held';
@@ -13,11 +15,13 @@ export interface PendingSetting {
   readonly error: Error | undefined;
 }
 
+/** How an instrument stands with its device. */
 export interface InstrumentState {
   /** `open` until the first read has worked, and `live` from then on. */
   readonly phase: 'away' | 'open' | 'live' | 'disabled' | 'stopped';
   /** Why the device was closed, or could not be opened. It stays until a read works. */
   readonly error: Error | undefined;
+  /** What the device is not known to have, in the order of `apply`. */
   readonly pending: readonly PendingSetting[];
 }
 
@@ -27,6 +31,7 @@ export interface Instrument<S = NoKeys, V = NoKeys, R = NoKeys, D = unknown> ext
   V,
   R
 > {
+  /** How it stands now. */
   readonly state: InstrumentState;
   /**
    * Gives `work` the device alone, after the pending settings. Rejects while it is away. Also rejects
@@ -60,6 +65,7 @@ type Apply<S, D, I> = {
 
 type Eventually<T> = T | Promise<T>;
 
+/** What `defineInstrument` takes. `D` is the device, and `C` has the schema of each command's arguments. */
 export interface InstrumentOptions<
   S,
   V,

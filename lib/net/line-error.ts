@@ -14,6 +14,7 @@ export class LineError extends Error {
   override readonly name = 'LineError';
 
   constructor(
+    /** The kind of failure. */
     readonly code: LineErrorCode,
     message: string,
     /** The lines of the reply that had arrived. */

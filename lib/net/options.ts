@@ -1,3 +1,4 @@
+/** How a device frames and paces its lines. */
 export interface LineOptions {
   /** Milliseconds for connecting, and for one whole reply; 2000 by default. */
   readonly timeout?: number;
@@ -29,8 +30,11 @@ export interface LineOptions {
   readonly signal?: AbortSignal;
 }
 
+/** What `LineClient.connect` takes. */
 export interface LineClientOptions extends LineOptions {
+  /** A name or an address. */
   readonly host: string;
+  /** The TCP port. */
   readonly port: number;
 }
 

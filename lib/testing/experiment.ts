@@ -2,7 +2,9 @@ import type { Midas } from '../client/connect.js';
 import type { FrontendDefinition } from '../frontend/definition.js';
 import { launch, type Frontend } from '../frontend/frontend.js';
 
+/** What the in-memory experiment and the real one have in common. */
 export interface TestExperiment {
+  /** Connects a client in this process. */
   connect(name?: string): Promise<Midas>;
   /** Starts a frontend in this process. */
   startFrontend(definition: FrontendDefinition, options?: { index?: number }): Promise<Frontend>;

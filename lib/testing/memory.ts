@@ -4,6 +4,7 @@ import { Midas, requireClientName } from '../client/connect.js';
 import { experimentOver, type TestExperiment } from './experiment.js';
 import { MemoryHistory, type HistoryValues } from './history.js';
 
+/** What `memoryExperiment` gives. */
 export interface MemoryExperiment extends TestExperiment {
   /** Stands in for mlogger: adds one point of each tag to `midas.history`, by default now. */
   recordHistory(event: string, values: HistoryValues, time?: Date | number): void;

@@ -5,12 +5,15 @@ const PATIENCE_MS = 5000;
 
 /** A child process in a throw-away experiment. */
 export interface Program {
+  /** Its process id. */
   readonly pid: number;
   /** The last megabyte of standard output and standard error. */
   readonly output: string;
+  /** False once it has ended. */
   readonly running: boolean;
   /** The exit code, or the name of the signal that ended it. */
   readonly exited: Promise<number | string>;
+  /** Sends it a signal, such as `SIGINT`. */
   kill(signal: string): void;
   /** SIGTERM, then SIGKILL if that is not enough. */
   stop(): Promise<number | string>;

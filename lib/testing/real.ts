@@ -10,6 +10,7 @@ import { callMhttpd } from '../client/mhttpd.js';
 import { startProgram, type Program } from './program.js';
 import { waitFor } from './wait.js';
 
+/** What `realExperiment` starts. */
 export interface RealExperimentOptions {
   /** Start mhttpd. */
   readonly mhttpd?: boolean;
@@ -19,8 +20,11 @@ export interface RealExperimentOptions {
   readonly odbSize?: number;
 }
 
+/** What `realExperiment` gives. */
 export interface RealExperiment extends TestExperiment {
+  /** The experiment's name. */
   readonly name: string;
+  /** Its folder, which `stop()` removes. */
   readonly directory: string;
   /** The environment for a program that is to join this experiment. */
   readonly env: Readonly<Record<string, string | undefined>>;
@@ -73,6 +77,7 @@ async function connectWith(exptab: string, options: Parameters<typeof connect>[0
   }
 }
 
+/** Makes a throw-away experiment on the installed MIDAS. Its servers listen on loopback only. */
 export async function realExperiment(options: RealExperimentOptions = {}): Promise<RealExperiment> {
   const root = await findMidasRoot();
   if (!root) throw new Error('MIDAS was not found: set MIDASSYS, or use memoryExperiment()');

@@ -1,6 +1,7 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { afterEach, expect, test } from 'vitest';
 import { defineEquipment, key } from 'midas-daq';
+import { cleanUp } from './clean-up.js';
 import { gate } from '../support/midas.js';
 
 const BANKS = { DATA: new Int32Array([1, 2]) };
@@ -24,13 +25,7 @@ export function frontendContract(c) {
   const errors = (text) =>
     frontend.midas.log.recent(200).filter((m) => m.type === 'error' && m.text.includes(text));
 
-  afterEach(async () => {
-    await frontend.stop();
-    const midas = await c.experiment.connect();
-    await midas.runs.stop();
-    midas.odb.delete('/Equipment');
-    await midas.close();
-  });
+  afterEach(() => cleanUp(c.experiment, frontend));
 
   test('Period and Enabled apply live, and survive a restart', async () => {
     let reads = 0;

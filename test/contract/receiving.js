@@ -2,6 +2,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { afterEach, expect, test } from 'vitest';
 import { defineEquipment, defineInstrument, key } from 'midas-daq';
 import { gate } from '../support/midas.js';
+import { cleanUp } from './clean-up.js';
 
 export function receivingContract(c) {
   let frontend, source;
@@ -16,13 +17,7 @@ export function receivingContract(c) {
     return frontend.midas;
   }
 
-  afterEach(async () => {
-    await frontend.stop();
-    const midas = await c.experiment.connect();
-    await midas.runs.stop();
-    midas.odb.delete('/Equipment');
-    await midas.close();
-  });
+  afterEach(() => cleanUp(c.experiment, frontend));
 
   test('analysers that are behind count every event into its own run', async () => {
     const totals = [];
