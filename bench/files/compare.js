@@ -27,7 +27,7 @@ function waveform(random) {
 }
 
 /** Gives the sum of the events' first samples. */
-function writeRun(file) {
+export function writeRun(file) {
   let [state, sum] = [1, 0];
   const random = () => (((state = Math.imul(state, 1664525) + 1013904223) >>> 0) + 0.5) / 2 ** 32;
   // They repeat only after 5 MB, far beyond what either compression can look back.

@@ -20,7 +20,7 @@ export function swapBanks(data: Buffer): void {
     const size = data.readUIntLE(at + 4 + field, field);
     at += layout.header;
     if (size > end - at) return;
-    if (type && size % type.width === 0) swap(data.subarray(at, at + size), type.width);
+    if (type) swap(data.subarray(at, at + size - (size % type.width)), type.width);
     at += align8(size);
   }
 }

@@ -1,19 +1,17 @@
-// The events of a run's files, one after another.
-import type { MidasEvent } from '../format/decode.js';
-import type { EventFilter } from '../format/event-header.js';
+// The events or batches of a run's files, one after another.
 import type { RunFile } from './run-file.js';
 
-type Result = IteratorResult<MidasEvent, undefined>;
+type Result<T> = IteratorResult<T, undefined>;
 
 /** Written out, because an async generator costs more for each event than reading it does. */
-export class EventIterator implements AsyncIterableIterator<MidasEvent> {
+export class RunIterator<T> implements AsyncIterableIterator<T> {
   #file: RunFile | undefined;
   /** The last call that has had to wait, while it does. Later calls queue behind it. */
   #waiting: Promise<unknown> | undefined;
 
   constructor(
     private readonly files: AsyncGenerator<RunFile, void>,
-    private readonly filter: EventFilter,
+    private readonly take: (file: RunFile) => T | undefined,
     private readonly signal: AbortSignal | undefined,
   ) {}
 
@@ -21,16 +19,16 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
     return this;
   }
 
-  next(): Promise<Result> {
-    const value = this.#waiting || this.signal?.aborted ? undefined : this.#file?.next(this.filter);
+  next(): Promise<Result<T>> {
+    const value = this.#waiting || this.signal?.aborted ? undefined : this.#file && this.take(this.#file);
     return value ? Promise.resolve({ value, done: false }) : this.#inTurn(this.#wait);
   }
 
-  return(): Promise<Result> {
+  return(): Promise<Result<T>> {
     return this.#inTurn(() => this.#finish());
   }
 
-  #inTurn(step: () => Promise<Result>): Promise<Result> {
+  #inTurn(step: () => Promise<Result<T>>): Promise<Result<T>> {
     const result = (this.#waiting ? this.#waiting.then(step, step) : step()).finally(() => {
       if (this.#waiting === result) this.#waiting = undefined;
     });
@@ -39,10 +37,10 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
   }
 
   // A field, so that next() makes no closure.
-  readonly #wait = async (): Promise<Result> => {
+  readonly #wait = async (): Promise<Result<T>> => {
     try {
       while (!this.signal?.aborted) {
-        const value = this.#file?.next(this.filter);
+        const value = this.#file && this.take(this.#file);
         if (value) return { value, done: false };
         if (await this.#file?.advance()) continue;
         this.#file = (await this.files.next()).value ?? undefined;
@@ -55,7 +53,7 @@ export class EventIterator implements AsyncIterableIterator<MidasEvent> {
     return this.#finish();
   };
 
-  async #finish(): Promise<Result> {
+  async #finish(): Promise<Result<T>> {
     this.#file = undefined;
     await this.files.return();
     return { value: undefined, done: true };

@@ -1,4 +1,5 @@
 // One file of a run: a record with the ODB, the events, and another such record.
+import { EventBatch } from '../format/batch.js';
 import type { ByteQueue } from '../format/byte-queue.js';
 import { EventSource, MidasEvent } from '../format/decode.js';
 import { MOST_DUMP_BYTES } from '../format/dump/dump.js';
@@ -15,6 +16,7 @@ import {
 import { BANKS_HEADER, LAYOUTS, layoutOf } from '../format/layout.js';
 import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
 import { swapBanks, swapHeader } from './big-endian.js';
+import { freshMemory, type ChunkMemory } from './chunk-memory.js';
 import { Fault } from './fault.js';
 import { unpacked, type Input } from './source.js';
 
@@ -23,6 +25,7 @@ const Id = { start: 0x8000, end: 0x8001, message: 0x8002 } as const;
 const MAGIC = 0x494d;
 /** Enough of an event to see whether its banks agree with its size. */
 const HEADERS = EVENT_HEADER + BANKS_HEADER;
+const LARGEST_CHUNK = 4 * 1024 * 1024;
 const YEAR = 365 * 86_400;
 
 export interface RunRecord {
@@ -55,10 +58,11 @@ export class RunFile {
   constructor(
     input: Input,
     private readonly maxEventSize: number,
+    memory: ChunkMemory = freshMemory,
   ) {
     this.name = input.name;
     this.identity = input.identity;
-    this.#queue = unpacked(input);
+    this.#queue = unpacked(input, memory);
   }
 
   /** Reads the record at the start. mlogger writes none where "ODB dump" is off. */
@@ -86,29 +90,27 @@ export class RunFile {
 
   /** The next event that matches, as long as ordinary ones are at hand. Else `advance` is due. */
   next(filter: EventFilter): MidasEvent | undefined {
+    const at = this.#seek(filter);
+    return at < 0 ? undefined : new MidasEvent(this.#source, at);
+  }
+
+  /** The same for all the ordinary events that are at hand. */
+  nextBatch(filter: EventFilter): EventBatch | undefined {
+    const first = this.#seek(filter);
+    if (first < 0) return undefined;
     const queue = this.#queue;
-    if (queue.bytes !== this.#shown) return undefined;
-    const { length } = queue.bytes;
     const { view } = this.#source;
-    for (let { at } = queue; at + EVENT_HEADER <= length; at = queue.at) {
+    const { length, buffer, byteOffset } = queue.bytes;
+    let { at } = queue;
+    for (; at + HEADERS <= length; this.#events++) {
       const size = dataSizeAt(view, at);
-      const id = idAt(view, at);
-      if (size > length - at - EVENT_HEADER) break;
-      const ordinary =
-        size >= BANKS_HEADER &&
-        size <= this.maxEventSize &&
-        view.getUint32(at + 16, true) + BANKS_HEADER === size &&
-        view.getUint32(at + 20, true) < 0x100 &&
-        id >> 1 !== Id.start >> 1 &&
-        !this.#bigEndian;
-      if (!ordinary && queue.position !== this.#approved) break;
-      queue.at = at + EVENT_HEADER + size;
-      if (id !== Id.message) this.#events++;
-      if (matches(filter, id, maskAt(view, at)) && (id !== Id.message || filter.id === id)) {
-        return new MidasEvent(this.#source, at);
-      }
+      const end = at + EVENT_HEADER + size;
+      if (end > length || idAt(view, at) === Id.message || !this.#ordinary(view, at, size)) break;
+      at = end;
     }
-    return undefined;
+    queue.at = at;
+    const whole = new EventSource(new Uint8Array(buffer));
+    return new EventBatch(whole, byteOffset + first, byteOffset + at, filter, false);
   }
 
   /** Waits for the next event and checks it. False at the end of a complete file. */
@@ -137,6 +139,38 @@ export class RunFile {
 
   close(): Promise<void> {
     return this.#queue.close();
+  }
+
+  /** Passes the next event that matches and gives its place, or -1. */
+  #seek(filter: EventFilter): number {
+    const queue = this.#queue;
+    if (queue.bytes !== this.#shown) return -1;
+    const { length } = queue.bytes;
+    const { view } = this.#source;
+    for (let { at } = queue; at + EVENT_HEADER <= length; at = queue.at) {
+      const size = dataSizeAt(view, at);
+      const id = idAt(view, at);
+      if (size > length - at - EVENT_HEADER) break;
+      if (!this.#ordinary(view, at, size) && queue.position !== this.#approved) break;
+      queue.at = at + EVENT_HEADER + size;
+      if (id !== Id.message) this.#events++;
+      if (matches(filter, id, maskAt(view, at)) && (id !== Id.message || filter.id === id)) {
+        return at;
+      }
+    }
+    return -1;
+  }
+
+  /** Whether an event needs none of the checks and swaps of `advance`. */
+  #ordinary(view: DataView, at: number, size: number): boolean {
+    return (
+      size >= BANKS_HEADER &&
+      size <= this.maxEventSize &&
+      view.getUint32(at + 16, true) + BANKS_HEADER === size &&
+      view.getUint32(at + 20, true) < 0x100 &&
+      idAt(view, at) >> 1 !== Id.start >> 1 &&
+      !this.#bigEndian
+    );
   }
 
   #progress(): string {
@@ -185,8 +219,9 @@ export class RunFile {
 
   async #record({ id, serial, time, size }: Header): Promise<void> {
     await this.#body('an ODB dump', size, MOST_DUMP_BYTES);
-    // A copy, which keeps no chunk alive.
-    const dump = Buffer.from(this.#queue.peek(EVENT_HEADER + size).subarray(EVENT_HEADER));
+    const bytes = this.#queue.peek(EVENT_HEADER + size).subarray(EVENT_HEADER);
+    // A chunk may be used again. What is larger than any has been joined in memory of its own.
+    const dump = size > LARGEST_CHUNK ? bytes : Buffer.from(bytes);
     const record = { file: this.name, run: serial, time, dump };
     if (this.start && serial !== this.start.run) {
       throw Fault.damage(`a record of run ${serial} lies inside run ${this.start.run}`);

@@ -1,8 +1,10 @@
+import type { EventBatch } from '../format/batch.js';
 import type { MidasEvent } from '../format/decode.js';
 import type { OdbTree } from '../format/dump/tree.js';
 import { ANY, type EventFilter } from '../format/event-header.js';
 import { requireInteger } from '../format/text.js';
-import { EventIterator } from './events.js';
+import { reusedMemory, type ChunkMemory } from './chunk-memory.js';
+import { RunIterator } from './events.js';
 import { RunFile, type RunRecord } from './run-file.js';
 import { inputOf, type FileSource, type Input } from './source.js';
 import { lazyOdb, requireSequel } from './subruns.js';
@@ -28,6 +30,11 @@ export interface RunEnd {
   readonly odb: OdbTree;
 }
 
+const filterOf = ({ id, mask }: EventOptions): EventFilter => ({
+  id: requireInteger(id ?? ANY, 'The event ID', 0, ANY),
+  mask: requireInteger(mask ?? ANY, 'The trigger mask', 0, ANY),
+});
+
 const dateOf = ({ time }: RunRecord) => new Date(time * 1000);
 
 /** A recorded run. If mlogger wrote no ODB dumps, it has no `number` or `startTime`, and `odb` is empty. */
@@ -39,7 +46,7 @@ export class Run {
   readonly #maxEventSize: number;
   readonly #odb: (() => OdbTree) | undefined;
   /** Those that have a file open. */
-  readonly #iterators = new Set<EventIterator>();
+  readonly #iterators = new Set<RunIterator<unknown>>();
   /** Of a run with a stream in it. */
   #used = false;
   #end: { record: RunRecord | undefined } | undefined;
@@ -61,20 +68,28 @@ export class Run {
   }
 
   /** The data events, from the first. Where a file is cut off or damaged, it throws. */
-  events({ id, mask, signal }: EventOptions = {}): AsyncIterableIterator<MidasEvent> {
-    const filter = {
-      id: requireInteger(id ?? ANY, 'The event ID', 0, ANY),
-      mask: requireInteger(mask ?? ANY, 'The trigger mask', 0, ANY),
+  events(options: EventOptions = {}): AsyncIterableIterator<MidasEvent> {
+    const filter = filterOf(options);
+    return this.#iterate(0, (file) => file.next(filter), options.signal);
+  }
+
+  /** The same events as a buffer's `batches()` gives them: each is lent until the next is asked for. */
+  batches(options: EventOptions = {}): AsyncIterableIterator<EventBatch> {
+    const filter = filterOf(options);
+    let lent: EventBatch | undefined;
+    const take = (file: RunFile) => {
+      lent?.takeBack();
+      return (lent = file.nextBatch(filter));
     };
-    return this.#iterate(0, filter, signal);
+    return this.#iterate(0, take, options.signal, reusedMemory);
   }
 
   /** Reads the last file through, unless `events` has. Undefined if mlogger wrote no ODB dumps. */
   async end(): Promise<RunEnd | undefined> {
     if (!this.#end) {
       const from = this.#repeatable ? this.#inputs.length - 1 : 0;
-      // No event matches a mask of 0.
-      await this.#iterate(from, { id: ANY, mask: 0 }).next();
+      const nothing = { id: ANY, mask: 0 };
+      await this.#iterate(from, (file) => file.next(nothing), undefined, reusedMemory).next();
     }
     const record = this.#end?.record;
     if (!record) return undefined;
@@ -104,16 +119,18 @@ export class Run {
     return this.#inputs.every(({ repeatable }) => repeatable);
   }
 
-  #iterate(from: number, filter: EventFilter, signal?: AbortSignal): EventIterator {
-    const iterator: EventIterator = new EventIterator(
-      this.#files(from, () => iterator),
-      filter,
-      signal,
-    );
+  #iterate<T>(
+    from: number,
+    take: (file: RunFile) => T | undefined,
+    signal?: AbortSignal,
+    memory?: ChunkMemory,
+  ): RunIterator<T> {
+    const files = this.#files(from, () => iterator, memory);
+    const iterator: RunIterator<T> = new RunIterator(files, take, signal);
     return iterator;
   }
 
-  async *#files(from: number, reader: () => EventIterator): AsyncGenerator<RunFile, void> {
+  async *#files(from: number, reader: () => RunIterator<unknown>, memory: ChunkMemory | undefined): AsyncGenerator<RunFile, void> {
     if (this.#used && !this.#repeatable) throw new TypeError('A stream can be read only once');
     this.#used = true;
     this.#iterators.add(reader());
@@ -122,7 +139,7 @@ export class Run {
       for (const [i, input] of this.#inputs.entries()) {
         if (i < from) continue;
         const previous = file;
-        if (i > 0 || input.repeatable) file = await new RunFile(input, this.#maxEventSize).open();
+        if (i > 0 || input.repeatable) file = await new RunFile(input, this.#maxEventSize, memory).open();
         if (i > 0) requireSequel(previous, file);
         yield file;
         await file.close();

@@ -5,6 +5,7 @@ import { ByteQueue } from '../format/byte-queue.js';
 import { describe } from '../format/codec.js';
 import { MidasError } from '../format/errors.js';
 import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
+import { freshMemory, type ChunkMemory } from './chunk-memory.js';
 
 /** A read costs as much as some hundred events. The first are small, for a file that is only opened. */
 const CHUNK_BYTES = 2 * 1024 * 1024;
@@ -19,7 +20,7 @@ export interface Input {
   readonly identity?: string;
   /** False for a stream or a pipe. */
   readonly repeatable: boolean;
-  chunks(): AsyncIterable<Buffer>;
+  chunks(memory: ChunkMemory): AsyncIterable<Buffer>;
   /** Lets go of a stream that was never read. */
   discard?(): void;
 }
@@ -27,11 +28,12 @@ export interface Input {
 // For an iteration that is dropped halfway. Node would close the file too, but with a warning.
 const dropped = new FinalizationRegistry((file: FileHandle) => void file.close().catch(() => {}));
 
-async function* fileChunks(path: string): AsyncGenerator<Buffer> {
+async function* fileChunks(path: string, memory: ChunkMemory): AsyncGenerator<Buffer> {
   const file = await open(path);
+  const allocate = memory();
   let size = FIRST_CHUNK_BYTES;
   const read = () => {
-    const reading = file.read(Buffer.allocUnsafeSlow(size), 0, size);
+    const reading = file.read(allocate(size), 0, size);
     // It is awaited only once the chunk before it has been used.
     reading.catch(() => {});
     return reading;
@@ -70,7 +72,7 @@ export async function inputOf(source: FileSource): Promise<Input> {
     if (stats.isDirectory()) throw new MidasError('SS_INVALID_FORMAT', `${name}: is a directory`);
     // Some network file systems give every file the inode 0.
     const identity = stats.ino ? `${stats.dev} ${stats.ino}` : name;
-    return { name, identity, repeatable: stats.isFile(), chunks: () => fileChunks(name) };
+    return { name, identity, repeatable: stats.isFile(), chunks: (memory) => fileChunks(name, memory) };
   }
   if (source instanceof Uint8Array) {
     return { name: '(bytes)', repeatable: true, chunks: () => copies([source]) };
@@ -89,12 +91,12 @@ export async function inputOf(source: FileSource): Promise<Input> {
   };
 }
 
-async function* unpack(raw: ByteQueue): AsyncGenerator<Buffer> {
+async function* unpack(raw: ByteQueue, memory: ChunkMemory): AsyncGenerator<Buffer> {
   try {
     await raw.try(4);
     const { signature } = seemsToBe(raw.peek(SNIFF_BYTES));
     if (signature === 'gzip') yield* (await import('./compression/gzip.js')).gunzip(raw);
-    else if (signature === 'lz4') yield* (await import('./compression/lz4.js')).unlz4(raw);
+    else if (signature === 'lz4') yield* (await import('./compression/lz4.js')).unlz4(raw, memory);
     else if (signature === 'bzip2') yield* (await import('./compression/bzip2.js')).bunzip2(raw);
     else yield* raw.drain();
   } finally {
@@ -103,5 +105,5 @@ async function* unpack(raw: ByteQueue): AsyncGenerator<Buffer> {
 }
 
 /** The compression is told from the content. */
-export const unpacked = (input: Input): ByteQueue =>
-  new ByteQueue(unpack(new ByteQueue(input.chunks())));
+export const unpacked = (input: Input, memory = freshMemory): ByteQueue =>
+  new ByteQueue(unpack(new ByteQueue(input.chunks(memory)), memory));

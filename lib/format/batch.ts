@@ -43,10 +43,12 @@ export class EventBatch {
   #at = NO_EVENT;
   #next: number;
   readonly #end: number;
+  readonly #padding: number;
   #lent = true;
 
-  /** @internal The source starts on an 8-byte boundary. */
-  constructor(source: EventSource, start: number, end: number, filter: EventFilter) {
+  /** @internal The source starts on an 8-byte boundary. A buffer pads each event to one, a file not. */
+  constructor(source: EventSource, start: number, end: number, filter: EventFilter, padded = true) {
+    this.#padding = padded ? 7 : 0;
     this.#source = source;
     this.#next = start;
     this.#end = end;
@@ -58,7 +60,7 @@ export class EventBatch {
     if (!this.#lent) throw this.#misuse();
     const { view } = this.#source;
     for (let at = this.#next; at < this.#end; at = this.#next) {
-      this.#next = at + align8(EVENT_HEADER + dataSizeAt(view, at));
+      this.#next = at + ((EVENT_HEADER + dataSizeAt(view, at) + this.#padding) & ~this.#padding);
       if (matches(this.#filter, idAt(view, at), maskAt(view, at))) {
         this.#at = at;
         return true;
@@ -104,11 +106,11 @@ export class EventBatch {
       if (view.getInt32(at, true) === slot.code) {
         const tid = view.getUint8(at + 4);
         const { width, array } = BANK_TYPES[tid] ?? BYTES;
-        if ((start | bytes) & (width - 1)) break;
+        if (start & (width - 1)) break;
         const { buffer, offset } = this.#source;
-        slot.values = this.#arrays[tid] ??= new array(buffer, offset, this.#end / width);
+        slot.values = this.#arrays[tid] ??= new array(buffer, offset, Math.floor(this.#end / width));
         slot.start = start / width;
-        slot.end = (start + bytes) / width;
+        slot.end = (start + (bytes & -width)) / width;
         return slot;
       }
       at = start + align8(bytes);

@@ -114,13 +114,14 @@ export class MidasEvent {
       const type = BANK_TYPES[tid & 0xff];
       const array = type?.array ?? Uint8Array;
       const width = type?.width ?? 1;
-      if (size % width) throw truncated(`bank ${name} ends inside an element`);
+      // As bk_locate counts: bytes that make no whole element are left out.
+      const length = Math.floor(size / width);
       const start = offset + at;
       // The bank32 format leaves 8-byte values where a typed array cannot start.
       const data =
         start % width
-          ? new array(buffer.slice(start, start + size), 0, size / width)
-          : new array(buffer, start, size / width);
+          ? new array(buffer.slice(start, start + size), 0, length)
+          : new array(buffer, start, length);
       add(banks, name, data, type?.name ?? 'bytes');
       at += align8(size);
     }

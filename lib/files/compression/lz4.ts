@@ -2,6 +2,7 @@
 import xxhash, { type XXHashAPI } from 'xxhash-wasm';
 import type { ByteQueue } from '../../format/byte-queue.js';
 import { messageOf } from '../../format/errors.js';
+import type { ChunkMemory } from '../chunk-memory.js';
 import { Fault } from '../fault.js';
 import { BlockDecoder } from './lz4-block.js';
 
@@ -33,7 +34,7 @@ async function pass(input: ByteQueue, count: number, to?: Buffer): Promise<numbe
   return done;
 }
 
-async function* frame(input: ByteQueue, blocks: BlockDecoder, hash: XXHashAPI) {
+async function* frame(input: ByteQueue, blocks: BlockDecoder, hash: XXHashAPI, allocate: ReturnType<ChunkMemory>) {
   if (!(await input.need(2))) throw cut();
   const [flags = 0, sizes = 0] = input.peek(2);
   const header = await take(input, 3 + (flags & Flag.size ? 8 : 0) + (flags & Flag.dictionary) * 4);
@@ -58,7 +59,8 @@ async function* frame(input: ByteQueue, blocks: BlockDecoder, hash: XXHashAPI) {
     for (const piece of blocks.decode(found, field !== size, most, whole)) {
       content?.update(piece);
       total += piece.length;
-      const copy = Buffer.allocUnsafeSlow(piece.length);
+      if (piece.length === 0) continue;
+      const copy = allocate(piece.length);
       copy.set(piece);
       yield copy;
     }
@@ -72,7 +74,8 @@ async function* frame(input: ByteQueue, blocks: BlockDecoder, hash: XXHashAPI) {
   }
 }
 
-export async function* unlz4(input: ByteQueue): AsyncGenerator<Buffer> {
+export async function* unlz4(input: ByteQueue, memory: ChunkMemory): AsyncGenerator<Buffer> {
+  const allocate = memory();
   let blocks = spare;
   spare = undefined;
   try {
@@ -85,7 +88,7 @@ export async function* unlz4(input: ByteQueue): AsyncGenerator<Buffer> {
   try {
     while (await input.need(1)) {
       const magic = await word(input);
-      if (magic === MAGIC) yield* frame(input, blocks, hashes);
+      if (magic === MAGIC) yield* frame(input, blocks, hashes, allocate);
       else if ((magic & ~0xf) === SKIPPABLE) {
         const size = await word(input);
         if ((await pass(input, size)) < size) throw cut();
