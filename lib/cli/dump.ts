@@ -10,7 +10,7 @@ import {
 } from '../files/index.js';
 import { messageOf } from '../format/errors.js';
 import { UsageError, wholeNumber } from './flags.js';
-import { Output, printable, showProgress } from './output.js';
+import { Output, printable, say, showProgress } from './output.js';
 import { Summary, type Edge } from './summary.js';
 
 /** mlogger puts these beside each file, where `run00407*` finds them too. */
@@ -82,6 +82,8 @@ class Dumper {
   readonly #bankNames = new Set<string>();
   /** Said after the output that they belong to. */
   readonly #problems: string[] = [];
+  /** Likewise, but nothing that was asked for is missing. */
+  readonly #remarks: string[] = [];
 
   constructor(private readonly options: ReturnType<typeof parse>) {}
 
@@ -98,7 +100,6 @@ class Dumper {
   #explainAbsence(): void {
     const { id, bank = [] } = this.options;
     const missing = bank.filter((name) => !this.#bankNames.has(name));
-    const say = (text: string) => console.error(`midas-daq: ${printable(text)}`);
     if (!this.#matched) {
       if (!this.failed) say(id === undefined ? 'no events' : `no event with ID ${id}`);
     } else if (missing.length > 0) {
@@ -124,13 +125,15 @@ class Dumper {
   async #file(file: string): Promise<void> {
     const { odb, events } = this.options;
     const source = file === '-' ? process.stdin : file;
+    // A summary is whole without the odd keys of a dump.
+    const onProblem = ({ message }: Error) => (odb ? this.#problems : this.#remarks).push(message);
     let run: Run;
     try {
-      run = await openRun(source);
+      run = await openRun(source, { onProblem });
     } catch (error) {
       const noRun = error instanceof MidasError && error.code === 'SS_INVALID_FORMAT';
       if (!odb || !noRun || file === '-') throw error;
-      return this.#output.line(JSON.stringify(await readOdb(file), exact));
+      return this.#output.line(JSON.stringify(await readOdb(file, { onProblem }), exact));
     }
     try {
       if (odb) await this.#odb(run, file);
@@ -219,10 +222,8 @@ class Dumper {
     for (const line of this.#summary?.lines() ?? []) await this.#output.line(line);
     this.#summary = undefined;
     await this.#output.flush();
-    for (const problem of this.#problems.splice(0)) {
-      console.error(`midas-daq: ${printable(problem)}`);
-      this.failed = true;
-    }
+    this.failed ||= this.#problems.length > 0;
+    [...this.#remarks.splice(0), ...this.#problems.splice(0)].forEach(say);
   }
 }
 

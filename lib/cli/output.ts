@@ -7,6 +7,9 @@ const BATCH = 64 * 1024;
 export const printable = (text: string): string =>
   text.replace(/\p{Cc}/gu, (one) => `\\x${one.charCodeAt(0).toString(16).padStart(2, '0')}`);
 
+/** A line on standard error. */
+export const say = (text: string): void => console.error(`midas-daq: ${printable(text)}`);
+
 /** Columns, of which those named in `right` hold numbers. */
 export function table(rows: string[][], right: readonly number[] = []): string[] {
   const widths: number[] = [];

@@ -6,4 +6,5 @@ export type { FileSource } from './source.js';
 export { MidasError } from '../format/errors.js';
 export type { EventBatch, LentBank } from '../format/batch.js';
 export type { Bank, MidasEvent } from '../format/decode.js';
+export type { FileProblem, ProblemOptions } from '../format/problem.js';
 export type { OdbTree } from '../format/dump/tree.js';

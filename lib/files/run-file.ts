@@ -2,7 +2,7 @@
 import { EventBatch } from '../format/batch.js';
 import type { ByteQueue } from '../format/byte-queue.js';
 import { EventSource, MidasEvent } from '../format/decode.js';
-import { MOST_DUMP_BYTES } from '../format/dump/dump.js';
+import { MOST_DUMP_BYTES } from '../format/dump/limits.js';
 import { MidasError } from '../format/errors.js';
 import {
   EVENT_HEADER,

@@ -2,6 +2,7 @@ import type { EventBatch } from '../format/batch.js';
 import type { MidasEvent } from '../format/decode.js';
 import type { OdbTree } from '../format/dump/tree.js';
 import { ANY, type EventFilter } from '../format/event-header.js';
+import type { ProblemOptions } from '../format/problem.js';
 import { requireInteger } from '../format/text.js';
 import { reusedMemory, type ChunkMemory } from './chunk-memory.js';
 import { RunIterator } from './events.js';
@@ -11,7 +12,7 @@ import { lazyOdb, requireSequel } from './subruns.js';
 
 const MAX_EVENT_SIZE = 256 * 1024 * 1024;
 
-export interface OpenRunOptions {
+export interface OpenRunOptions extends ProblemOptions {
   /** A larger event is refused before memory is taken for it. 256 MiB by default. */
   readonly maxEventSize?: number | undefined;
 }
@@ -44,6 +45,7 @@ export class Run {
   readonly #inputs: readonly Input[];
   readonly #first: RunFile;
   readonly #maxEventSize: number;
+  readonly #onProblem: ProblemOptions['onProblem'];
   readonly #odb: (() => OdbTree) | undefined;
   /** Those that have a file open. */
   readonly #iterators = new Set<RunIterator<unknown>>();
@@ -52,17 +54,23 @@ export class Run {
   #end: { record: RunRecord | undefined } | undefined;
 
   /** @internal */
-  constructor(inputs: readonly Input[], first: RunFile, maxEventSize: number) {
+  constructor(
+    inputs: readonly Input[],
+    first: RunFile,
+    maxEventSize: number,
+    onProblem: ProblemOptions['onProblem'],
+  ) {
     const { start } = first;
     this.number = start?.run;
     this.startTime = start && dateOf(start);
     this.#inputs = inputs;
     this.#first = first;
     this.#maxEventSize = maxEventSize;
-    this.#odb = start && lazyOdb(start, 'start');
+    this.#onProblem = onProblem;
+    this.#odb = start && lazyOdb(start, 'start', onProblem);
   }
 
-  /** The ODB at the run's start. Throws if its dump is damaged. */
+  /** The ODB at the run's start. A key that cannot be read is `null`. Throws if the dump's structure is broken. */
   get odb(): OdbTree {
     return this.#odb?.() ?? {};
   }
@@ -93,7 +101,7 @@ export class Run {
     }
     const record = this.#end?.record;
     if (!record) return undefined;
-    const odb = lazyOdb(record, 'end');
+    const odb = lazyOdb(record, 'end', this.#onProblem);
     return {
       time: dateOf(record),
       get odb() {
@@ -130,7 +138,11 @@ export class Run {
     return iterator;
   }
 
-  async *#files(from: number, reader: () => RunIterator<unknown>, memory: ChunkMemory | undefined): AsyncGenerator<RunFile, void> {
+  async *#files(
+    from: number,
+    reader: () => RunIterator<unknown>,
+    memory: ChunkMemory | undefined,
+  ): AsyncGenerator<RunFile, void> {
     if (this.#used && !this.#repeatable) throw new TypeError('A stream can be read only once');
     this.#used = true;
     this.#iterators.add(reader());
@@ -139,7 +151,8 @@ export class Run {
       for (const [i, input] of this.#inputs.entries()) {
         if (i < from) continue;
         const previous = file;
-        if (i > 0 || input.repeatable) file = await new RunFile(input, this.#maxEventSize, memory).open();
+        if (i > 0 || input.repeatable)
+          file = await new RunFile(input, this.#maxEventSize, memory).open();
         if (i > 0) requireSequel(previous, file);
         yield file;
         await file.close();
@@ -169,7 +182,7 @@ export async function openRun(
   const [head, ...others] = inputs;
   if (!head) throw new RangeError('A run needs at least one file');
   const first = await new RunFile(head, limit).open();
-  const run = new Run(inputs, first, limit);
+  const run = new Run(inputs, first, limit, options.onProblem);
   try {
     // A file is opened afresh for each iteration, so a run that is merely opened holds nothing.
     if (head.repeatable) await first.close();

@@ -1,20 +1,28 @@
 // Where a file stands in its run. mlogger numbers subruns only in their names, so the dumps must tell.
 import { parseDump } from '../format/dump/parse.js';
 import { treeOf, type OdbTree } from '../format/dump/tree.js';
+import type { ProblemOptions } from '../format/problem.js';
 import type { RunFile, RunRecord } from './run-file.js';
 
 /** Parses on first use: events can be read whatever state a dump is in. */
-export function lazyOdb({ dump, file }: RunRecord, which: string): () => OdbTree {
+export function lazyOdb(
+  { dump, file }: RunRecord,
+  which: string,
+  onProblem: ProblemOptions['onProblem'],
+): () => OdbTree {
   let tree: OdbTree | undefined;
   const text = dump.subarray(0, dump.includes(0) ? dump.indexOf(0) : undefined);
   return () =>
-    (tree ??= text.length > 0 ? treeOf(parseDump(text, `${file} (ODB at the ${which})`)) : {});
+    (tree ??=
+      text.length > 0 ? treeOf(parseDump(text, `${file} (ODB at the ${which})`), onProblem) : {});
 }
 
 /** The files that mlogger's channels had open, or nothing if the dump does not say. */
 function namesIn(start: RunRecord): string {
   try {
-    const channels = Object.values(lazyOdb(start, 'start')().Logger?.Channels ?? {}) as OdbTree[];
+    const channels = Object.values(
+      lazyOdb(start, 'start', () => {})().Logger?.Channels ?? {},
+    ) as OdbTree[];
     return channels
       .map(({ Settings }) => (Settings?.['Current filename'] ?? '') as string)
       .join('');

@@ -197,6 +197,35 @@ export function filesContract(c) {
     expect(await readOdb(file)).toEqual({ T: values });
   });
 
+  test.each([
+    ['odb', /^\[\/T\]\n/],
+    ['xml', /^<\?xml/],
+  ])('a .%s file saved in format 2 opens whole', async (format, start) => {
+    fillSample(c.odb);
+    c.odb.link('/T/Element', '/T/Signed[1]');
+    const [before, values] = [picture(c.odb, '/T'), c.odb.get('/T')];
+    const file = join(ROOT, `test/files/format-2.${format}`);
+    expect(readFileSync(file, 'utf8')).toMatch(start);
+    c.odb.delete('/T');
+    expect(await c.odb.load(file)).toEqual([]);
+    expect(picture(c.odb, '/T')).toEqual(before);
+    expect(await readOdb(file, { onProblem: expect.unreachable })).toEqual({ T: values });
+  });
+
+  test('a load passes over remarks, and over names that MIDAS cannot hold', async () => {
+    const file = join(scratchFolder(), 'odd.odb');
+    const odd = ['a[1', 'a\x01', 'a\x01', 'x'.repeat(32), '\xb0'.repeat(20)];
+    const lines = odd.map((name, i) => `${name} = INT : ${i}\n`).join('');
+    const rest = 'Link = LINK : [8] /T/a[1\nz = INT : 2\n[/T/b\x02]\nc = INT : 3\n';
+    writeFileSync(file, `[/T]\n# raised on Monday\na = INT : 1\n${lines}${rest}`, 'latin1');
+    const paths = [...new Set(odd), 'Link', 'b\x02'].map((name) => `/T/${name}`);
+    expect(await c.odb.load(file)).toEqual(paths);
+    expect(c.odb.get('/T')).toEqual({ a: 1, z: 2 });
+    writeFileSync(file, '[/T]\na = INT : 5\nz INT : 6\n');
+    await expect(c.odb.load(file)).rejects.toThrow(/odd.odb:3:1: expected/);
+    expect(c.odb.get('/T')).toEqual({ a: 1, z: 2 });
+  });
+
   test('plain JSON merges into a given path', async () => {
     const file = join(scratchFolder(), 'plain.json');
     writeFileSync(file, '{"n": 1, "x": [1, 2.5], "m": "0x10", "s": "text", "b": true}');

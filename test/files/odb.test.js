@@ -1,7 +1,8 @@
+import { once } from 'node:events';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { readOdb } from 'midas-daq/files';
-import { fileWith } from './support.js';
+import { openRun, readOdb } from 'midas-daq/files';
+import { fileWith, record } from './support.js';
 
 const read = (text, encoding) => readOdb(Buffer.from(text, encoding));
 const xml = (body, root = '/') =>
@@ -105,13 +106,13 @@ test('JSON keeps 64 bits, and finds a description that follows its key', async (
 
 test.each([
   ['[/A]\nx = INT : 1\ny INT 2\n', /:3:1: expected \[directory\] or "name = TYPE : value"/],
-  ['[/A]\nx = INTEGER : 1\n', /:2:5: "INTEGER" is not a MIDAS type/],
+  ['[/A]\nx = INTEGER : 1\n', /:2:5: \/A\/x: "INTEGER" is not a MIDAS type/],
   ['[/A]\nx = INT : 1.5\n', /:2:11: \/A\/x: "1.5" cannot be stored as int32/],
   ['[/A]\nx = DOUBLE : 1,5\n', /:2:14: .*"1,5" cannot be stored as float64/],
   ['[/A]\nx = BOOL : maybe\n', /:2:12: .*cannot be stored as bool/],
   ['[/A]\nx = BYTE[2] :\n[0] 1\n[1] 256\n', /:4:5: \/A\/x: 256 does not fit uint8/],
   ['[/A]\nx = BYTE[2] :\n[2] 1\n', /:3:1: .*element 2 lies outside an array of 2/],
-  ['[/A]\nx = BYTE[2] :\n[0] 1\n[0] 2\n', /:2:1: element 0 is given twice/],
+  ['[/A]\nx = BYTE[2] :\n[0] 1\n[0] 2\n', /:2:1: .*element 0 is given twice/],
   ['[/A]\nx = BYTE[3] :\n[0] 1\n[1] 2', /:4:6: .*the file ends inside the array/],
   ['[/A]\nx = STRING[2] :\n[8] a\n[8] b\n[8] c\n', /:5:1: .*more than 2 elements/],
   ['[/A]\nx = STRING[2] :\n[32] a\n[32] b\ny = INT 1\n', /:5:1: expected/],
@@ -134,8 +135,131 @@ test.each([
   ['[1, 2]', /:1:1: an ODB file holds one JSON object/],
   ['\0\x80MI\x07\0\0\0\0\0\0\0', /not an ODB dump; it seems to be a MIDAS run/],
   [' \n', /:1:1: the file is empty/],
-])('an error says where and why (%#)', async (text, message) => {
-  const reading = readOdb(fileWith(Buffer.from(text, 'latin1'), 'dump'));
+])('an error or problem says where and why (%#)', async (text, message) => {
+  const onProblem = (problem) => {
+    throw problem;
+  };
+  const reading = readOdb(fileWith(Buffer.from(text, 'latin1'), 'dump'), { onProblem });
   await expect(reading).rejects.toThrow(message);
   await expect(reading).rejects.toMatchObject({ code: 'DB_FILE_ERROR' });
+});
+
+async function withProblems(text) {
+  const problems = [];
+  const tree = await readOdb(Buffer.from(text, 'latin1'), { onProblem: (p) => problems.push(p) });
+  return [tree, problems.map(({ path }) => path)];
+}
+
+test.each([
+  ['1.#INF', Infinity],
+  ['-1.#INF', -Infinity],
+  ['-1.#INF00e+000', -Infinity],
+  ...['1.#QNAN', '-1.#IND', '1.#SNAN', '1.#QNAN0', '-nan(ind)', 'nan(snan)', 'NaNQ'].map((word) => [
+    word,
+    NaN,
+  ]),
+])('%s is %f in each format', async (word, x) => {
+  for (const text of [
+    `[/]\nx = FLOAT : ${word}\n`,
+    xml(`<key name="x" type="DOUBLE">${word}</key>`),
+    `{"x/key": {"type": 10}, "x": "${word}"}`,
+  ]) {
+    expect(await withProblems(text)).toEqual([{ x }, []]);
+  }
+});
+
+test('names that differ only in odd bytes are different keys', async () => {
+  const names = [
+    'a',
+    'a\xa0',
+    '\xa0a',
+    'a\t',
+    '\ta',
+    'a\r',
+    'a\v',
+    '\x0c',
+    '\xa0',
+    '\x01',
+    '[b',
+    '# of b',
+  ];
+  const lines = names.map((name, i) => `${name} = INT : ${i}\n`);
+  const expected = Object.fromEntries(names.map((name, i) => [name, i]));
+  expect(await withProblems(`[/Detector]\n${lines.join('')}\tindented\t= INT : 1\n`)).toEqual([
+    { Detector: { ...expected, indented: 1 } },
+    [],
+  ]);
+});
+
+test.each([
+  '# raised on Monday',
+  '// was 5',
+  'Raised on Monday, see the logbook',
+  '# x = 5',
+  '-----',
+])('the remark "%s" may stand anywhere in .odb text', async (remark) => {
+  const lines = [
+    '[/A] # HV',
+    'n = INT[2] :',
+    '[0] 1',
+    '[1] 2',
+    's = STRING[2] :',
+    '[4] a',
+    '[4] b',
+    'x = INT : 3',
+    '',
+  ];
+  for (let at = 0; at < lines.length; at++) {
+    expect(await withProblems(lines.toSpliced(at, 0, remark).join('\n')), `line ${at}`).toEqual([
+      { A: { n: [1, 2], s: ['a', 'b'], x: 3 } },
+      [],
+    ]);
+  }
+});
+
+test.each([
+  '[/]\na = INT : 1\nodd = INT : one\nz = INT : 2\n',
+  '[/]\na = INT : 1\nodd = QUAD[2] :\n[0] 1\n[1] 2\nz = INT : 2\n',
+  '[/]\na = INT : 1\nodd = BYTE[16777216] :\n[0] 1\nz = INT : 2\n',
+  '{"a": 1, "odd/key": {"type": 1}, "odd": [1, 256], "z": 2}',
+  '{"a": 1, "odd": [{"x": [1]}], "z": 2}',
+  ...[
+    '<key name="odd" type="QUAD">1</key>',
+    '<keyarray name="odd" type="INT" num_values="1"><value index="x">1</value></keyarray>',
+  ].map((odd) => xml(`<key name="a" type="INT">1</key>${odd}<key name="z" type="INT">2</key>`)),
+])('one odd key is null, and costs no other (%#)', async (text) => {
+  expect(await withProblems(text)).toEqual([{ a: 1, odd: null, z: 2 }, ['/odd']]);
+});
+
+test('of a key that is given twice the last counts, and a different first is reported', async () => {
+  const text = '[/]\na = INT : 1\nb = INT : 1\na = INT : 1\nb = INT : 2\n';
+  expect(await withProblems(text)).toEqual([{ a: 1, b: 2 }, ['/b']]);
+});
+
+test('a section that has lost a bracket is an error, since its keys would go astray', async () => {
+  for (const line of ['[/B', '/B]']) {
+    await expect(read(`[/A]\n${line}\nx = INT : 1\n`)).rejects.toThrow(/:2:1: expected/);
+  }
+});
+
+test("without onProblem, a run's dump gives one warning", async () => {
+  const run = await openRun(record(0x8000, 7, '{"a": null, "b": [], "c": 1}'));
+  const warned = once(process, 'warning');
+  expect(run.odb).toEqual({ a: null, b: null, c: 1 });
+  expect((await warned)[0].message).toMatch(/ODB at the start.*\/a: .*and 1 more/);
+});
+
+test('JSON is read as JSON.parse reads it', async () => {
+  const text = String.raw`{"s": "\"\\\/\b\f\n\r\t\u00b0\ud83d\ude00€", "n": [-0.5e1, 2E+2, 0], "\u0041": {}}`;
+  expect(await read(text)).toEqual(JSON.parse(text));
+  for (const wrong of [
+    '{"a": 1,}',
+    '{"a": [1,]}',
+    '{"a": 01}',
+    '{"a": "\\x"}',
+    '{"a" 1}',
+    '{} x',
+  ]) {
+    await expect(read(wrong), wrong).rejects.toThrow(/not valid JSON/);
+  }
 });

@@ -38,8 +38,8 @@ export async function loadDump(
   file: string,
   path: string | undefined,
   replace: boolean,
-): Promise<void> {
+): Promise<string[]> {
   const target = path === undefined ? undefined : keyPath(path);
   requireText(file, 'The file name');
-  await (await import('./load.js')).load(writer, file, target, replace);
+  return (await import('./load.js')).load(writer, file, target, replace);
 }

@@ -8,6 +8,7 @@ import {
   isDirectory,
   type Dump,
   type DumpDirectory,
+  type DumpEntry,
   type DumpKey,
 } from '../../format/dump/dump.js';
 import { readDump } from '../../format/dump/parse.js';
@@ -15,6 +16,7 @@ import { follow, placedAt, zeroOf } from '../../format/dump/tree.js';
 import { printValue } from '../../format/dump/values.js';
 import { MidasError } from '../../format/errors.js';
 import { Mode, Tid, foldCase } from '../../format/node.js';
+import { NAME_BYTES } from '../../format/text.js';
 import { childPath, keyPath, linkTarget, parsePath } from './path.js';
 import { surplusKeys } from './surplus.js';
 import { findNode } from './values.js';
@@ -25,7 +27,23 @@ interface Loaded {
   readonly hint: Hint;
 }
 
+/** Whether `check` accepts the names that it is about. */
+function holdable(check: () => unknown): boolean {
+  try {
+    check();
+    return true;
+  } catch (error) {
+    if (error instanceof RangeError) return false;
+    throw error;
+  }
+}
+
+const holdablePath = (path: string) =>
+  holdable(() => path.split('/').slice(1).reduce(childPath, '/'));
+
 class Loader {
+  /** The keys and directories that are left out for their names. */
+  readonly passedOver = new Set<string>();
   /** Where in the file each path stands. */
   readonly #offsets = new Map<string, number>();
   readonly #root: DumpDirectory;
@@ -85,7 +103,8 @@ class Loader {
     const keys = new Map<string, Hint>();
     for (const entry of directory.entries.values()) {
       this.dump.at(entry.offset, () => {
-        const below = childPath(path, entry.name);
+        const below = `${path === '/' ? '' : path}/${entry.name}`;
+        if (!this.#canHold(entry, path, below)) return void this.passedOver.add(below);
         // The programs that ran when the file was saved.
         if (foldCase(below) === '/system/clients') return;
         if (!isDirectory(entry) && entry.values.length === 0) return;
@@ -97,6 +116,20 @@ class Loader {
       });
     }
     return { value, hint: { keys } };
+  }
+
+  #canHold(entry: DumpEntry, directory: string, path: string): boolean {
+    if (!holdable(() => childPath(directory, entry.name))) return false;
+    // Such a name fits only as the Latin-1 of a key that exists.
+    if (Buffer.byteLength(entry.name) > NAME_BYTES && !findNode(this.writer.backend, path, 0)) {
+      return false;
+    }
+    if (isDirectory(entry) || entry.type !== Tid.link) return true;
+    const names = String(entry.values[0])
+      .replace(/\[[-*\d]+\]$/, '')
+      .split('/')
+      .filter(Boolean);
+    return holdable(() => names.reduce(childPath, '/'));
   }
 
   #key(key: DumpKey, path: string): Loaded | undefined {
@@ -152,15 +185,19 @@ export async function load(
   file: string,
   path: string | undefined,
   replace: boolean,
-): Promise<void> {
+): Promise<string[]> {
   // The file is not compressed, so its size is limit enough.
-  const dump = await readDump(new ByteQueue(createReadStream(file)), file, Infinity);
+  const dump = await readDump(new ByteQueue(createReadStream(file)), file, false);
+  const fault = dump.problems.all.find(({ path }) => path === undefined || holdablePath(path));
+  if (fault) throw fault;
   const { root } = dump;
   if (path === undefined && root === undefined) {
     throw dump.error(0, 'the file does not name its ODB path; give the path to load it to');
   }
   const target = path ?? dump.at(0, () => keyPath(root ?? ''));
   const surplus = replace ? surplusKeys(writer.backend, target, dump.top) : [];
-  new Loader(writer, dump, target).load();
+  const loader = new Loader(writer, dump, target);
+  loader.load();
   for (const key of surplus) writer.backend.remove(key);
+  return [...loader.passedOver];
 }

@@ -280,9 +280,14 @@ export class Odb {
   /**
    * Merges such a file into `path`, by default the one it was saved from: all or nothing.
    * With `replace`, the keys below `path` that the file lacks are deleted.
+   * Gives the paths of the keys that it passed over because MIDAS cannot hold their names.
    */
-  async load(file: string, path?: string, options?: { readonly replace?: boolean }): Promise<void> {
-    await loadDump(this.#writer, file, path, options?.replace === true);
+  async load(
+    file: string,
+    path?: string,
+    options?: { readonly replace?: boolean },
+  ): Promise<string[]> {
+    return loadDump(this.#writer, file, path, options?.replace === true);
   }
 
   #elements(key: string): OdbScalar[] {

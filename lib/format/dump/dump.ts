@@ -1,19 +1,12 @@
 // What the three parsers build: the keys of an ODB dump, each with its place in the text.
-import type { OdbScalar } from '../codec.js';
+import { decodeText, type OdbScalar } from '../codec.js';
 import { MidasError, messageOf } from '../errors.js';
 import { foldCase } from '../node.js';
-
-export const MOST_DUMP_BYTES = 128 * 1024 * 1024;
-export const MOST_KEYS = 500_000;
-/** Values that a small file can call for: by compression, by declaring a length, or by links. */
-export const MOST_VALUES = 2 ** 22;
-/** No deeper directory has a path that MIDAS could hold. */
-export const MOST_DEPTH = 128;
+import { Problems } from '../problem.js';
+import { Cost, LONGEST_NAME, MOST_DEPTH, MOST_KEYS, type Budget } from './limits.js';
 
 interface Entry {
   readonly name: string;
-  /** From the top of the dump, which is `''`. */
-  readonly path: string;
   readonly offset: number;
 }
 
@@ -21,11 +14,13 @@ export interface DumpKey extends Entry {
   readonly type: number;
   /** A string's size, with its terminator. */
   readonly size: number | undefined;
-  /** With holes where elements are not listed. Empty where MIDAS could not write the value. */
+  /** With holes where elements are not listed. Empty where the value is unknown or left out. */
   readonly values: readonly (OdbScalar | undefined)[];
 }
 
 export interface DumpDirectory extends Entry {
+  /** From the top of the dump, which is `''`. */
+  readonly path: string;
   readonly depth: number;
   /** By folded name, in the order of the file. */
   readonly entries: Map<string, DumpEntry>;
@@ -34,6 +29,9 @@ export interface DumpDirectory extends Entry {
 export type DumpEntry = DumpKey | DumpDirectory;
 export const isDirectory = (entry: DumpEntry): entry is DumpDirectory => 'entries' in entry;
 
+const sameValues = ({ values: a }: DumpKey, { values: b }: DumpKey) =>
+  a.length === b.length && a.findIndex((value, i) => !Object.is(value, b[i])) < 0;
+
 export class Dump {
   top: DumpDirectory = { name: '', path: '', offset: 0, depth: 0, entries: new Map() };
   /** The ODB path of `top`, if the file tells it. */
@@ -41,26 +39,43 @@ export class Dump {
   /** The offset of a key whose value runs to the very end of the text, and so may have lost digits. */
   openEnded: number | undefined;
   keyCount = 0;
-  #values = 0;
-  #unlisted = 0;
+  readonly problems = new Problems('DB_FILE_ERROR');
+  /** The line that was looked for last. */
+  #line = { number: 1, start: 0 };
 
+  /**
+   * With `raw`, the text has a character for each byte, and `decode` makes names and strings of it.
+   * Node keeps such a text outside the heap, and one ODB can hold both UTF-8 and Latin-1.
+   */
   constructor(
     readonly text: string,
+    private readonly raw: boolean,
     readonly file: string,
-    private readonly mostValues: number,
+    readonly budget: Budget,
   ) {}
+
+  decode(piece: string): string {
+    return this.raw && /[\x80-\xff]/.test(piece) ? decodeText(Buffer.from(piece, 'latin1')) : piece;
+  }
 
   /** `file:line:column`. */
   where(offset: number): string {
-    let [line, start] = [1, 0];
-    for (let end; (end = this.text.indexOf('\n', start)) >= 0 && end < offset; line++) {
-      start = end + 1;
-    }
-    return `${this.file}:${line}:${offset - start + 1}`;
+    let { number, start } = offset < this.#line.start ? { number: 1, start: 0 } : this.#line;
+    const before = this.text.slice(0, offset);
+    for (let end; (end = before.indexOf('\n', start)) >= 0; number++) start = end + 1;
+    this.#line = { number, start };
+    const left = before.slice(start);
+    return `${this.file}:${number}:${(left.length < 4096 ? this.decode(left) : left).length + 1}`;
   }
 
+  /** For a fault in the structure, after which nothing can be trusted. */
   error(offset: number, why: string): MidasError {
     return new MidasError('DB_FILE_ERROR', `${this.where(offset)}: ${why}`);
+  }
+
+  /** For a fault that costs one key or line. */
+  problem(offset: number, why: string, path?: string): void {
+    this.problems.add(() => `${this.where(offset)}: ${why}`, { path });
   }
 
   /** Gives a place to whatever `read` throws. */
@@ -83,54 +98,46 @@ export class Dump {
     if (found && isDirectory(found)) return found;
     const depth = parent.depth + 1;
     if (depth > MOST_DEPTH) throw this.tooDeep(offset);
-    const path = `${parent.path}/${name}`;
-    return this.#add(parent, { name, path, offset, depth, entries: new Map() });
+    const directory = { name, path: `${parent.path}/${name}`, offset, depth, entries: new Map() };
+    this.#count(directory, Cost.directory);
+    if (found) this.#twice(parent, directory, 'as a key and as a directory; the key is left out');
+    parent.entries.set(foldCase(name), directory);
+    return directory;
   }
 
-  key(parent: DumpDirectory, key: Omit<DumpKey, 'path'>): void {
-    this.#add(parent, { ...key, path: `${parent.path}/${key.name}` });
-  }
-
-  /** To be called for each value before it is kept. */
-  countValue(offset: number): void {
-    if (++this.#values <= this.mostValues) return;
-    throw this.error(offset, `a dump may hold at most ${this.mostValues} values`);
-  }
-
-  /** An array of the declared length, from the elements that are listed and their indices. */
-  spread(
-    values: OdbScalar[],
-    indices: number[],
-    length: number,
-    offset: number,
-  ): DumpKey['values'] {
-    if (values.length === length && indices.every((index, i) => index === i)) return values;
-    this.#unlisted += Math.max(length - values.length, 0);
-    if (this.#unlisted > MOST_VALUES) {
-      throw this.error(offset, `the array declares ${length} elements, but lists ${values.length}`);
+  /** Of a key that is given twice, the last counts, as for odbedit. */
+  key(parent: DumpDirectory, key: DumpKey): void {
+    this.#count(key, Cost.key);
+    const found = parent.entries.get(foldCase(key.name));
+    if (found && isDirectory(found)) {
+      return this.#twice(parent, key, 'as a directory and as a key; the key is left out');
     }
-    const all = new Array<OdbScalar | undefined>(length);
-    indices.forEach((index, i) => {
-      if (all[index] !== undefined) throw this.error(offset, `element ${index} is given twice`);
-      all[index] = values[i];
-    });
-    return all;
+    // JSON's keys get their values later.
+    if (found && (key.values.length === 0 || !sameValues(found, key))) {
+      this.#twice(parent, key, 'and the first value is left out');
+    }
+    parent.entries.set(foldCase(key.name), key);
+  }
+
+  /** Throws once the dump takes more memory than it may. */
+  charge(bytes: number, offset: number): void {
+    if (!this.budget.take(bytes)) throw this.error(offset, this.budget.wholeLimit);
   }
 
   tooDeep(offset: number): MidasError {
     return this.error(offset, `nested more than ${MOST_DEPTH} levels deep`);
   }
 
-  #add<T extends DumpEntry>(parent: DumpDirectory, entry: T): T {
-    const { name, offset } = entry;
-    if (name.length > 255) throw this.error(offset, `a name of ${name.length} characters`);
-    if (parent.entries.has(foldCase(name))) {
-      throw this.error(offset, `${this.pathOf(parent, name)}: given twice`);
-    }
+  #twice(parent: DumpDirectory, { name, offset }: Entry, how: string): void {
+    const path = this.pathOf(parent, name);
+    this.problem(offset, `${path}: given twice, ${how}`, path);
+  }
+
+  #count({ name, offset }: Entry, cost: number): void {
     if (++this.keyCount > MOST_KEYS) {
       throw this.error(offset, `a dump may hold at most ${MOST_KEYS} keys`);
     }
-    parent.entries.set(foldCase(name), entry);
-    return entry;
+    if (name.length > LONGEST_NAME) throw this.error(offset, `a name of ${name.length} characters`);
+    this.charge(cost + Cost.nameCharacter * name.length, offset);
   }
 }

@@ -1,113 +1,60 @@
 // The JSON that odbedit saves, where "name/key" describes "name", and plain JSON.
-import jsonc from 'jsonc-parser';
 import { NUMBER_TYPES, TIDS, describe, type OdbScalar } from '../codec.js';
 import { Tid } from '../node.js';
-import { MOST_DEPTH, MOST_KEYS, type Dump, type DumpDirectory } from './dump.js';
-import { fitted } from './values.js';
+import type { Dump, DumpDirectory, DumpKey } from './dump.js';
+import { Elements, NO_VALUES } from './elements.js';
+import { JsonScanner } from './json-scanner.js';
+import { Cost } from './limits.js';
+import { fitted, notFinite } from './values.js';
 
 const NOT_FINITE = /^(NaN|-?Infinity)$/;
 const HEX = /^0x[0-9a-f]{1,30}$/i;
 const INTEGER = /^-?\d{1,30}$/;
 const UNPRINTED = /^\(TID_[A-Z]+ value\)$/;
+const FACTS = ['type', 'link', 'item_size', 'num_values'];
 
-/** A value that is not an object. An integer that a double cannot hold is a bigint. */
-interface Elements {
-  readonly offset: number;
-  readonly values: unknown[];
-  readonly offsets: number[];
-  /** A number has a point or an exponent. */
-  fractional: boolean;
+type OpenKey = { -readonly [K in keyof DumpKey]: DumpKey[K] };
+type Description = Partial<Record<string, unknown>>;
+
+/** The value that has just been passed. An integer that a double cannot hold is a bigint. */
+function literal({ text }: Dump, json: JsonScanner, start: number): unknown {
+  const first = text.charAt(start);
+  if (first === '"') return json.stringFrom(start);
+  if (first === '{' || first === '[') return first === '{' ? {} : [];
+  if (first >= 'a') return first === 'n' ? null : first === 't';
+  const source = text.slice(start, json.at);
+  const value = Number(source);
+  return Number.isSafeInteger(value) || !INTEGER.test(source) ? value : BigInt(source);
 }
 
-interface Members {
-  readonly offset: number;
-  readonly members: Map<string, Elements | Members>;
+/** Passes a value that should be a short one. */
+function fact(dump: Dump, json: JsonScanner): unknown {
+  const start = json.at;
+  json.pass(1);
+  return json.at - start > 4096 ? {} : literal(dump, json, start);
 }
 
-/** Not jsonc's parseTree, which needs ten times the memory and has no limit on depth. */
-function scan(dump: Dump): Members {
-  const open: (Elements | Members)[] = [];
-  let top: Members | undefined;
-  let name = '';
-  let count = 0;
-  const elementsAt = (offset: number): Elements => ({
-    offset,
-    values: [],
-    offsets: [],
-    fractional: false,
-  });
-  const push = (to: Elements, value: unknown, offset: number) => {
-    dump.countValue(offset);
-    to.values.push(value);
-    to.offsets.push(offset);
-  };
-  const add = <T extends Elements | Members>(node: T): T => {
-    const parent = open.at(-1);
-    if (open.length > MOST_DEPTH + 1) throw dump.tooDeep(node.offset);
-    // A key, its description, and up to five facts in that.
-    if (++count > 7 * MOST_KEYS) throw dump.error(node.offset, 'the dump has too many keys');
-    if (!parent) {
-      if (!('members' in node)) throw dump.error(node.offset, 'an ODB file holds one JSON object');
-      top = node;
-    } else if ('values' in parent) push(parent, 'members' in node ? {} : [], node.offset);
-    else if (!parent.members.has(name)) parent.members.set(name, node);
-    else throw dump.error(node.offset, `${describe(name)}: given twice`);
-    return node;
-  };
-  jsonc.visit(
-    dump.text,
-    {
-      onObjectProperty: (property) => void (name = property),
-      onObjectBegin: (offset) => void open.push(add({ offset, members: new Map() })),
-      onArrayBegin: (offset) => void open.push(add(elementsAt(offset))),
-      onObjectEnd: () => void open.pop(),
-      onArrayEnd: () => void open.pop(),
-      onLiteralValue(value: unknown, offset, length) {
-        const parent = open.at(-1);
-        const elements = parent && 'values' in parent ? parent : add(elementsAt(offset));
-        if (typeof value === 'number') {
-          const source = dump.text.slice(offset, offset + length);
-          if (!INTEGER.test(source)) elements.fractional = true;
-          else if (!Number.isSafeInteger(value)) value = BigInt(source);
-        }
-        push(elements, value, offset);
-      },
-      onError(error, offset) {
-        const code = jsonc.printParseErrorCode(error);
-        // MIDAS writes control characters into strings unescaped.
-        if (code === 'InvalidCharacter') return;
-        // As Python's json module writes them.
-        const [bare] = /^(?:NaN|-?Infinity)/.exec(dump.text.slice(offset, offset + 9)) ?? [];
-        if (bare) throw dump.error(offset, `not valid JSON: write ${bare} in quotes`);
-        throw dump.error(
-          offset,
-          `not valid JSON: ${code.replace(/\B[A-Z]/g, ' $&').toLowerCase()}`,
-        );
-      },
-    },
-    { disallowComments: true },
-  );
-  return top as Members;
-}
-
-function fact(node: Elements | Members | undefined, name: string): unknown {
-  const found = node && 'members' in node ? node.members.get(name) : undefined;
-  return found && ('values' in found && found.values.length === 1 ? found.values[0] : {});
+function descriptionAt(dump: Dump, offset: number): Description {
+  const [json, facts] = [new JsonScanner(dump, offset), {} as Description];
+  if (json.peek() !== '{') return facts;
+  json.members((name) => (FACTS.includes(name) ? (facts[name] = fact(dump, json)) : json.pass(1)));
+  return facts;
 }
 
 /** As odbedit guesses, but from all elements. */
-function guessType({ values, fractional }: Elements): number {
-  const all = (test: (value: unknown) => boolean) => values.every(test);
-  const spelled = (pattern: RegExp, value: unknown) =>
-    typeof value === 'string' && pattern.test(value);
-  if (all((value) => typeof value === 'boolean')) return TIDS.bool;
-  if (!fractional && all((value) => typeof value === 'number' && (value | 0) === value)) {
-    return TIDS.int32;
-  }
-  if (all((value) => ['number', 'bigint'].includes(typeof value) || spelled(NOT_FINITE, value))) {
-    return TIDS.float64;
-  }
-  return all((value) => spelled(HEX, value)) ? TIDS.uint32 : TIDS.string;
+function guessType(dump: Dump, offset: number): number {
+  const json = new JsonScanner(dump, offset);
+  let [bool, int, float, hex] = [true, true, true, true];
+  json.elements(0, (start) => {
+    const source = dump.text.slice(start, Math.min(json.at, start + 64));
+    const word = source.startsWith('"') ? source.slice(1, -1) : '';
+    bool &&= /^[tf]/.test(source);
+    int &&= INTEGER.test(source) && (Number(source) | 0) === Number(source);
+    float &&= /^[-\d]/.test(source) || NOT_FINITE.test(word);
+    hex &&= HEX.test(word);
+  });
+  if (bool || int) return bool ? TIDS.bool : TIDS.int32;
+  return float ? TIDS.float64 : hex ? TIDS.uint32 : TIDS.string;
 }
 
 function element(value: unknown, type: number, path: string): OdbScalar {
@@ -119,62 +66,103 @@ function element(value: unknown, type: number, path: string): OdbScalar {
   if (typeof value === 'string') {
     if (type === Tid.char) value = value.length > 1 ? value : value.charCodeAt(0) || 0;
     else if (HEX.test(value) || INTEGER.test(value)) value = BigInt(value);
-    else if (NOT_FINITE.test(value)) value = Number(value);
+    else value = notFinite(value) ?? value;
   } else if (typeof value === 'bigint' && NUMBER_TYPES[type]?.kind === 'float') {
     value = Number(value);
   }
   return fitted(value, type, path);
 }
 
-function addKey(dump: Dump, parent: DumpDirectory, name: string, node: Elements, from: Members) {
-  const { offset, offsets } = node;
-  const path = dump.pathOf(parent, name);
-  const description = from.members.get(`${name}/key`);
-  const [link, size] = [fact(description, 'link'), fact(description, 'item_size')];
-  const given = fact(description, 'type') ?? guessType(node);
-  let type = Number(given);
-  if (Number.isNaN(type)) throw dump.error(offset, `${path}: its type is ${describe(given)}`);
-  let { values } = node;
-  if (link !== undefined && type !== Tid.link) {
-    // odbedit saves a link to an array element with that element's type.
-    [type, values] = [Tid.link, [link]];
-  } else if (values.length === 0 && !description) {
-    throw dump.error(offset, `${path}: the ODB cannot hold an empty array`);
-  } else {
-    const length = fact(description, 'num_values') ?? values.length;
-    if (length !== values.length) {
-      const why = `has ${values.length} elements, but its num_values is ${describe(length)}`;
-      throw dump.error(offset, `${path}: ${why}`);
-    }
+/** Goes over a key's value again, now that it is known what describes it. */
+function fill(dump: Dump, path: string, key: OpenKey, description?: Description): void {
+  const { offset } = key;
+  const { link, item_size: size, num_values: declared } = description ?? {};
+  const given = description?.type ?? guessType(dump, offset);
+  const type = Number(given);
+  // odbedit saves a link to an array element with that element's type.
+  const linked = link !== undefined && type !== Tid.link;
+  let length = 0;
+  if (linked) length = 1;
+  else new JsonScanner(dump, offset).elements(0, () => length++);
+  const elements = new Elements(dump, path, offset, length);
+  const fail = (why: string) => elements.fail(offset, `${path}: ${why}`);
+  if (Number.isNaN(type)) fail(`its type is ${describe(given)}`);
+  else if (linked) elements.add(0, offset, () => element(link, Tid.link, path));
+  else if (length === 0 && !description) fail('the ODB cannot hold an empty array');
+  else if ((declared ?? length) !== length) {
+    fail(`has ${length} elements, but its num_values is ${describe(declared)}`);
+  } else if (!elements.leftOut) {
+    const json = new JsonScanner(dump, offset);
+    json.elements(0, (start) => {
+      if (!elements.admits(json.at - start, start)) return;
+      elements.add(elements.count, start, () => {
+        const value = literal(dump, json, start);
+        const unprinted = type !== Tid.string && typeof value === 'string' && UNPRINTED.test(value);
+        return unprinted ? undefined : element(value, type, path);
+      });
+    });
   }
-  if (type !== Tid.string && typeof values[0] === 'string' && UNPRINTED.test(values[0])) {
-    values = [];
-  }
-  dump.key(parent, {
-    name,
-    offset,
-    type,
-    size: Number.isInteger(size) ? (size as number) : undefined,
-    values: values.map((value, i) =>
-      dump.at(offsets[i] ?? offset, () => element(value, type, path)),
-    ),
-  });
+  key.type = linked ? Tid.link : type || 0;
+  key.size = Number.isInteger(size) ? (size as number) : undefined;
+  key.values = elements.finish();
 }
 
-function addMembers(dump: Dump, directory: DumpDirectory, node: Members): void {
-  for (const [name, member] of node.members) {
-    if (name.includes('/')) continue;
-    if ('values' in member) addKey(dump, directory, name, member, node);
-    else addMembers(dump, dump.directory(directory, name, member.offset), member);
+/** Of a description whose key has not come yet. */
+const unusedCost = (name: string) => Cost.key + Cost.nameCharacter * name.length;
+
+class JsonReader {
+  readonly json: JsonScanner;
+
+  constructor(private readonly dump: Dump) {
+    this.json = new JsonScanner(dump);
+  }
+
+  /** A description may stand before or after its key, and whichever is first waits for the other. */
+  directory(directory: DumpDirectory): void {
+    const { dump, json } = this;
+    const [described, waiting] = [new Map<string, number>(), new Map<string, OpenKey>()];
+    const complete = (key: OpenKey, at?: number) =>
+      fill(dump, dump.pathOf(directory, key.name), key, at ? descriptionAt(dump, at) : undefined);
+    json.members((member) => {
+      const offset = json.at;
+      if (member === '/ODB path' && directory === dump.top) return this.#root();
+      if (!member.includes('/') && json.peek() === '{') {
+        return this.directory(dump.directory(directory, member, offset));
+      }
+      json.pass(directory.depth + 1);
+      const name = member.replace(/\/key$/, '');
+      if (name.includes('/')) return;
+      const [early, at] = [waiting.get(name), described.get(name)];
+      if (described.delete(name)) dump.charge(-unusedCost(name), offset);
+      if (name === member) {
+        const key = { name, offset, type: 0, size: undefined, values: NO_VALUES };
+        dump.key(directory, key);
+        if (at) complete(key, at);
+        else waiting.set(name, key);
+      } else if (early) {
+        waiting.delete(name);
+        complete(early, offset);
+      } else {
+        described.set(name, offset);
+        dump.charge(unusedCost(name), offset);
+      }
+    });
+    for (const key of waiting.values()) complete(key);
+  }
+
+  #root(): void {
+    const { dump, json } = this;
+    const [offset, root] = [json.at, fact(dump, json)];
+    if (typeof root !== 'string') throw dump.error(offset, '"/ODB path" must be a string');
+    dump.root = root;
   }
 }
 
 export function parseJson(dump: Dump): void {
-  const top = scan(dump);
-  const root = fact(top, '/ODB path');
-  if (root !== undefined && typeof root !== 'string') {
-    throw dump.error(top.members.get('/ODB path')?.offset ?? 0, '"/ODB path" must be a string');
-  }
-  dump.root = root;
-  addMembers(dump, dump.top, top);
+  const reader = new JsonReader(dump);
+  const { json } = reader;
+  if (json.peek() === '[') throw dump.error(json.at, 'an ODB file holds one JSON object');
+  if (json.peek() !== '{') throw json.expected('{');
+  reader.directory(dump.top);
+  if (json.peek() !== '') throw json.expected('the end of the file');
 }

@@ -5,21 +5,30 @@
 //   Demand = FLOAT[2] :
 //   [0] 1500
 //   [1] 1480
-import { describe, isText, type OdbScalar } from '../codec.js';
-import type { Dump, DumpDirectory, DumpKey } from './dump.js';
-import { parseValue, typeNamed } from './values.js';
+import { describe, isText } from '../codec.js';
+import { messageOf } from '../errors.js';
+import { Tid, foldCase } from '../node.js';
+import type { Dump, DumpDirectory } from './dump.js';
+import { Elements } from './elements.js';
+import { parseValue, typeNamed, typeNumber } from './values.js';
 
 export const LINES_START = '[====#$@$#====]';
 export const LINES_END = '\n====#$@$#====';
 
 // Bounded, so that no line makes a pattern slow.
 const KEY = /^(.{1,255}?)= {0,16}([A-Za-z]\w{0,15})(?:\[(\d{1,10})\])?[ \t]{0,16}: ?/s;
-const SECTION = /^\s*\[(.*)\]\s*$/s;
+const SECTION = /^\s*\[(?:(.*)\]\s*|(\/[^\]]*)\][^=]*)$/s;
 /** Before an element: a number's index, or a string's size. */
 const BRACKET = /^[ \t]*\[(\d{1,10})\](?:[ \t]|$)/;
+const COMMENT = /^[ \t]*(?:;|#|\/\/)/;
+/** A section that has lost a bracket. The keys after it would land in the wrong directory. */
+const BROKEN_SECTION = /^\s*(?:\[(?!\d+\])|\/[^/].*\]\s*$)/;
 
-type Head = Pick<DumpKey, 'name' | 'offset' | 'type'> & { path: string; length: number };
-type Body = Pick<DumpKey, 'size' | 'values'>;
+/** odbedit passes over any line that is no key. This tells a mistyped key from a remark. */
+const meantAsData = (line: string) =>
+  BRACKET.test(line) ||
+  (line.match(/\b[A-Z][A-Z\d]+\b/g) ?? []).some((word) => typeNumber(word) > 0) ||
+  /^\s*\S+(?: \S+){0,3}\s*=/.test(line);
 
 class OdbTextReader {
   /** Where the present line starts, and the next one. */
@@ -37,13 +46,19 @@ class OdbTextReader {
   read(): void {
     const { dump } = this;
     for (let line; (line = this.#line()) !== undefined;) {
-      const content = line.trimStart();
-      if (content === '' || content.startsWith(';')) continue;
-      const key = content.startsWith('[') ? null : KEY.exec(line);
-      if (key) this.#key(key, line.slice(key[0].length));
-      else this.#section(line);
+      if (/^[ \t]*;|^\s*$/.test(line)) continue;
+      const title = line.length < 1024 ? SECTION.exec(line) : null;
+      const key = title ? null : KEY.exec(line);
+      // To odbedit, "# a = INT : 1" is a key whose name starts with #, as "# of events" does.
+      const remark = COMMENT.test(line) && (/^\s*\//.test(line) || typeNumber(key?.[2] ?? '') < 1);
+      if (title) this.#section(title[1] ?? title[2] ?? '');
+      else if (remark) continue;
+      else if (key) this.#key(key, line.slice(key[0].length));
+      else this.#other(line);
     }
-    if (!this.#common) throw dump.error(0, 'the file has no section and no key');
+    if (!this.#common) {
+      throw dump.problems.all[0] ?? dump.error(0, 'the file has no section and no key');
+    }
     // The file does not say where it was saved from, but all its sections lie below that.
     dump.top = this.#common.at(-1) ?? dump.top;
     dump.root = this.#rootless ? undefined : dump.top.path || '/';
@@ -64,13 +79,19 @@ class OdbTextReader {
     return this.#next >= this.dump.text.length && !this.dump.text.endsWith('\n');
   }
 
-  #section(line: string): void {
-    const title = line.length < 1024 ? SECTION.exec(line)?.[1] : undefined;
-    if (title === undefined) {
-      const expected = 'expected [directory] or "name = TYPE : value"';
-      throw this.dump.error(this.#start, `${expected}, not ${describe(line)}`);
-    }
-    const names = title.split('/').filter((name) => name !== '' && name !== '.');
+  #other(line: string): void {
+    const start = this.dump.decode(line.slice(0, 1024));
+    const why = `expected [directory] or "name = TYPE : value", not ${describe(start)}`;
+    if (BROKEN_SECTION.test(start) && !this.#unended) throw this.dump.error(this.#start, why);
+    // A last line without its end may be what is left of a key.
+    if (this.#unended || meantAsData(start)) this.dump.problem(this.#start, why);
+  }
+
+  #section(title: string): void {
+    const names = title
+      .split('/')
+      .filter((name) => name !== '' && name !== '.')
+      .map((name) => this.dump.decode(name));
     let directory = this.dump.top;
     const trail = names.map(
       (name) => (directory = this.dump.directory(directory, name, this.#start)),
@@ -81,48 +102,59 @@ class OdbTextReader {
     this.#common = shared.filter((above, i) => trail[i] === above);
   }
 
+  /** odbedit keeps every byte of a name but the spaces after it. Editors add tabs and indent. */
+  #namesIn(spaced: string): string[] {
+    const whole = spaced.replace(/[ \t]*\t$| +$/, '');
+    const bare = whole.replace(/^[ \t]+/, '');
+    const taken = bare !== whole && this.#directory.entries.has(foldCase(this.dump.decode(bare)));
+    // odbedit takes "a/b = ..." for the key b in the directory a.
+    return (taken || bare === '' ? whole : bare).split('/').map((name) => this.dump.decode(name));
+  }
+
   #key([all, spaced = '', typeName = '', declared]: RegExpExecArray, rest: string): void {
     const { dump } = this;
-    if (!this.#common) [this.#common, this.#rootless] = [[], true];
     const [offset, valueOffset] = [this.#start, this.#start + all.length];
-    // odbedit takes "a/b = ..." for the key b in the directory a.
-    const names = spaced.trim().split('/');
+    const names = this.#namesIn(spaced);
     const name = names.pop() ?? '';
     const parent = names.reduce(
       (above, below) => dump.directory(above, below, offset),
       this.#directory,
     );
     const path = dump.pathOf(parent, name);
-    const type = dump.at(offset + all.lastIndexOf(typeName), () =>
-      typeNamed(typeName.toUpperCase()),
-    );
-    const head = { name, offset, type, path, length: Number(declared ?? 1) };
-    let body: Body;
-    if (declared !== undefined && rest.trim() === '') {
-      body = isText(type) ? this.#strings(head) : this.#numbers(head);
-    } else if (head.length !== 1) {
-      throw dump.error(valueOffset, `${path}: each element of an array takes a line of its own`);
-    } else if (isText(type)) body = this.#string(head, rest);
-    else {
-      const value = this.#number(head, rest, valueOffset);
-      body = { size: undefined, values: value === undefined ? [] : [value] };
+    const elements = new Elements(dump, path, offset, Number(declared ?? 1));
+    let [type, size]: [number, number?] = [0];
+    try {
+      type = typeNamed(typeName.toUpperCase(), path);
+      if (!this.#common) [this.#common, this.#rootless] = [[], true];
+    } catch (error) {
+      elements.fail(offset + all.lastIndexOf(typeName), messageOf(error));
     }
-    dump.key(parent, { name, offset, type, ...body });
+    if (declared !== undefined && rest.trim() === '') {
+      if (isText(type)) size = this.#strings(elements);
+      else this.#numbers(elements, type);
+    } else if (elements.length !== 1) {
+      elements.fail(valueOffset, `${path}: each element of an array takes a line of its own`);
+    } else if (isText(type)) size = this.#string(elements, rest);
+    else this.#value(elements, 0, rest, type, valueOffset);
+    dump.key(parent, { name, offset, type, size, values: elements.finish() });
     if (this.#unended && !dump.text.endsWith(LINES_END)) dump.openEnded = offset;
   }
 
-  #number({ type, path }: Head, text: string, offset: number): OdbScalar | undefined {
-    this.dump.countValue(offset);
-    return this.dump.at(offset, () => parseValue(text, type, path));
+  #value(elements: Elements, index: number, text: string, type: number, offset: number): void {
+    elements.admits(text.length, offset);
+    elements.add(index, offset, () => parseValue(this.dump.decode(text), type, elements.path));
   }
 
-  #string({ path, offset }: Head, rest: string): Body {
+  /** Gives the string's size, if the file does. */
+  #string(elements: Elements, rest: string): number | undefined {
+    const [{ path }, offset] = [elements, this.#start];
     if (rest.trim() !== LINES_START) {
       if (/^\s*\[(?:\d*|=[=#$@]*)\s*$/.test(rest.slice(0, 64))) {
-        throw this.dump.error(offset, `${path}: the [ before its value is not closed`);
+        elements.fail(offset, `${path}: the [ before its value is not closed`);
       }
       const [bracket = '', size] = BRACKET.exec(rest) ?? [];
-      return { size: size ? Number(size) : undefined, values: [rest.slice(bracket.length)] };
+      this.#value(elements, 0, rest.slice(bracket.length), Tid.string, offset);
+      return size ? Number(size) : undefined;
     }
     const { text } = this.dump;
     const start = this.#next;
@@ -131,80 +163,93 @@ class OdbTextReader {
     while (end >= 0 && /\S/.test(text.charAt(end + LINES_END.length)));
     if (end < 0) throw this.dump.error(offset, `${path}: the string of several lines has no end`);
     this.#next = end + LINES_END.length;
-    return { size: undefined, values: [text.slice(start, end)] };
+    this.#value(elements, 0, text.slice(start, end), Tid.string, offset);
+    return undefined;
   }
 
-  #numbers(head: Head): Body {
-    const { path, length } = head;
-    const values: OdbScalar[] = [];
-    const indices: number[] = [];
-    let unprinted = false;
+  #numbers(elements: Elements, type: number): void {
+    let inOrder = true;
     for (let line; (line = this.#line()) !== undefined;) {
-      if (/^\s*(?:;|$)/.test(line)) continue;
       const [bracket = '', given] = BRACKET.exec(line) ?? [];
+      const { count, length } = elements;
       // "[7]" alone is a directory, unless it can be an element that MIDAS printed as nothing.
-      const bare = bracket === line && !line.endsWith(' ') && Number(given) !== values.length;
-      if (given === undefined || bare || (bracket === line && values.length === length)) {
+      const bare = bracket === line && !line.endsWith(' ') && Number(given) !== count;
+      if (given === undefined && this.#passable(line)) continue;
+      if (given === undefined || bare || (bracket === line && count === length)) {
         this.#next = this.#start;
         break;
       }
-      if (Number(given) >= length) {
-        const why = `element ${given} lies outside an array of ${length}`;
-        throw this.dump.error(this.#start, `${path}: ${why}`);
-      }
-      const value = this.#number(head, line.slice(bracket.length), this.#start + bracket.length);
-      unprinted ||= value === undefined;
-      values.push(value ?? 0);
-      indices.push(Number(given));
+      const index = Number(given);
+      const offset = this.#start + (index < length ? bracket.length : 0);
+      inOrder &&= index === count;
+      this.#value(elements, index, line.slice(bracket.length), type, offset);
     }
-    return { size: undefined, values: unprinted ? [] : this.#spread(head, values, indices) };
+    if (inOrder) this.#requireWhole(elements);
   }
 
-  #strings(head: Head): Body {
-    const values: string[] = [];
+  /** A line inside an array that is neither an element nor what follows the array. */
+  #passable(line: string): boolean {
+    if (/^\s*(?:;|$)/.test(line)) return true;
+    if (KEY.test(line) || (/^\s*[[/]/.test(line) && !COMMENT.test(line)) || this.#unended)
+      return false;
+    return COMMENT.test(line) || !meantAsData(line.slice(0, 1024));
+  }
+
+  /** Gives the strings' size. */
+  #strings(elements: Elements): number | undefined {
+    const { text } = this.dump;
     let size: number | undefined;
-    let gap = '\n';
+    /** The last element, to which further lines may belong. */
+    let open: { start: number; end: number } | undefined;
+    const close = () => {
+      if (open)
+        this.#value(
+          elements,
+          elements.count,
+          text.slice(open.start, open.end),
+          Tid.string,
+          open.start,
+        );
+      open = undefined;
+    };
     for (let line; (line = this.#line()) !== undefined;) {
       const [bracket = '', given] = BRACKET.exec(line) ?? [];
-      const full = values.length === head.length;
+      const full = elements.count + (open ? 1 : 0) >= elements.length;
+      const end = this.#start + line.length;
       if (given !== undefined && !full) {
-        this.dump.countValue(this.#start);
-        if (values.length > 0) values.push(`${values.pop()}${gap.slice(1)}`);
-        values.push(line.slice(bracket.length));
+        // Empty lines before an element are the end of the one before.
+        if (open && /^\n+$/.test(text.slice(open.end, this.#start))) open.end = this.#start - 1;
+        close();
+        open = { start: this.#start + bracket.length, end };
         size = Math.max(size ?? 0, Number(given));
-      } else if (line === '') {
-        gap += '\n';
-        continue;
-      } else if (this.#continues(line, values.at(-1), size, full)) {
-        values.push(`${values.pop()}${gap}${line}`);
-      } else {
-        if (given !== undefined && bracket !== line) {
-          throw this.dump.error(this.#start, `${head.path}: more than ${head.length} elements`);
-        }
+      } else if (line === '') continue;
+      else if (open && end - open.start <= (size ?? 0) && this.#continues(line, full)) {
+        open.end = end;
+      } else if (given !== undefined && bracket !== line) {
+        elements.fail(this.#start, `${elements.path}: more than ${elements.length} elements`);
+      } else if (!full && this.#passable(line)) close();
+      else {
         this.#next = this.#start;
         break;
       }
-      gap = '\n';
     }
-    return { size, values: this.#spread(head, values, [...values.keys()]) };
+    close();
+    this.#requireWhole(elements);
+    return size;
   }
 
   /** In an array, MIDAS writes a string's further lines with no mark at all. */
-  #continues(line: string, last: string | undefined, size = 0, full: boolean): boolean {
-    if (last === undefined || last.length + line.length >= size || /^\s*[[;]/.test(line)) {
-      return false;
-    }
-    // What is left of the next key's name.
-    if (this.#unended) return false;
-    return full ? line.trim() !== '' && !line.includes('=') : !KEY.test(line);
+  #continues(line: string, full: boolean): boolean {
+    // An unended line is what is left of the next key's name.
+    if (/^\s*[[;]/.test(line) || this.#unended) return false;
+    if (!full) return !KEY.test(line);
+    return line.trim() !== '' && !line.includes('=') && !COMMENT.test(line);
   }
 
-  #spread(head: Head, values: OdbScalar[], indices: number[]): DumpKey['values'] {
-    const inOrder = indices.every((index, i) => index === i);
-    if (inOrder && values.length < head.length && this.#unended) {
-      throw this.dump.error(this.dump.text.length, `${head.path}: the file ends inside the array`);
+  #requireWhole(elements: Elements): void {
+    if (elements.count < elements.length && this.#unended) {
+      elements.fail(this.dump.text.length, `${elements.path}: the file ends inside the array`);
     }
-    return this.dump.spread(values, indices, head.length, head.offset);
   }
 }
 

@@ -1,15 +1,15 @@
 // A dump as a plain object, as `odb.get('/')` would give it.
-import { NUMBER_TYPES, type OdbScalar } from '../codec.js';
+import { NUMBER_TYPES, isText, type OdbScalar } from '../codec.js';
 import { Tid, foldCase } from '../node.js';
+import type { ProblemOptions } from '../problem.js';
 import {
-  MOST_DEPTH,
-  MOST_VALUES,
   isDirectory,
   type Dump,
   type DumpDirectory,
   type DumpEntry,
   type DumpKey,
 } from './dump.js';
+import { Cost, MOST_DEPTH } from './limits.js';
 
 /** `null` stands for a broken or circular link inside a directory. */
 export type OdbValue = OdbScalar | OdbScalar[] | OdbDirectory | null;
@@ -79,36 +79,59 @@ function valueOf({ values, type }: DumpKey, element: number | undefined): OdbVal
   const zero = zeroOf(type);
   if (values.length === 0) return null;
   if (values.length === 1 || element !== undefined) return values[element ?? 0] ?? zero;
-  return Array.from(values, (value) => value ?? zero);
+  const all = values as OdbScalar[];
+  for (let i = 0; i < all.length; i++) all[i] ??= zero;
+  return all;
 }
 
-export function treeOf(dump: Dump): OdbTree {
+/** The tree takes over the dump's arrays. Its problems go to `onProblem`. */
+export function treeOf(dump: Dump, onProblem: ProblemOptions['onProblem']): OdbTree {
   const root = placedAt(dump, dump.root ?? '/');
   const above = new Set<DumpDirectory>();
   // Links to directories of links multiply, so a small file could fill any memory.
-  let [keys, values] = [0, 0];
-  const read = (entry: DumpEntry): OdbValue => {
+  let keysByLinks = 0;
+  const read = (entry: DumpEntry, path: string, byLink: boolean): OdbValue => {
     const place = follow(root, entry);
     if (typeof place !== 'object') return null;
     const target = place.entry;
-    if (!isDirectory(target)) {
-      values += place.element !== undefined ? 1 : target.values.length;
-      if (target !== entry) values += String(target.values[0]).length >> 3;
-    }
+    const copy = byLink || target !== entry;
     if (
-      ++keys > dump.keyCount + MOST_KEYS_BY_LINKS ||
-      values > 3 * MOST_VALUES ||
+      (byLink && (++keysByLinks > MOST_KEYS_BY_LINKS || !dump.budget.take(Cost.key))) ||
       above.size > 4 * MOST_DEPTH
     ) {
-      throw dump.error(entry.offset, 'with its links followed, the dump is too large');
+      const most = `links may add at most ${MOST_KEYS_BY_LINKS} keys, and ${dump.budget.wholeLimit}`;
+      throw dump.error(entry.offset, `with its links followed, the dump is too large: ${most}`);
     }
-    if (!isDirectory(target)) return valueOf(target, place.element);
+    if (!isDirectory(target)) {
+      const value = valueOf(target, place.element);
+      if (!copy || value === null) return value;
+      // Strings are shared, but whoever prints the tree pays for each.
+      const all = Array.isArray(value) ? value : [value];
+      const letters =
+        dump.budget.allows(8 * all.length) && isText(target.type)
+          ? all.reduce<number>((sum, one) => sum + (one as string).length, 0)
+          : 0;
+      const bytes = 8 * all.length + letters;
+      if (dump.budget.allows(bytes)) {
+        dump.charge(bytes, entry.offset);
+        return Array.isArray(value) ? value.slice() : value;
+      }
+      dump.problem(entry.offset, `${path}: too large; ${dump.budget.valueLimit}`, path);
+      return null;
+    }
     if (target !== entry && above.has(target)) return null;
     const first = !above.has(target);
     above.add(target);
-    const members = Array.from(target.entries.values(), (child) => [child.name, read(child)]);
+    const tree = Object.fromEntries(members(target, path, copy)) as OdbDirectory;
     if (first) above.delete(target);
-    return Object.fromEntries(members) as OdbDirectory;
+    return tree;
   };
-  return read(root) as OdbTree;
+  function* members(directory: DumpDirectory, path: string, byLink: boolean) {
+    for (const child of directory.entries.values()) {
+      yield [child.name, read(child, `${path}/${child.name}`, byLink)];
+    }
+  }
+  const tree = read(root, '', false) as OdbTree;
+  dump.problems.report(onProblem);
+  return tree;
 }

@@ -10,9 +10,14 @@ export const TYPE_NAMES = (
 /** Before 2020. */
 const OLD_TYPE_NAMES = 'NULL BYTE SBYTE CHAR WORD SHORT DWORD INT'.split(' ');
 
-export function typeNamed(name: string): number {
-  const type = Math.max(...[TYPE_NAMES, OLD_TYPE_NAMES].map((all) => all.indexOf(name)));
-  if (type < 1 || type === Tid.directory) throw new Error(`${describe(name)} is not a MIDAS type`);
+/** -1 for a name that is no type's. */
+export const typeNumber = (name: string): number =>
+  Math.max(TYPE_NAMES.indexOf(name), OLD_TYPE_NAMES.indexOf(name));
+
+export function typeNamed(name: string, path: string): number {
+  const type = typeNumber(name);
+  if (type < 1 || type === Tid.directory)
+    throw new Error(`${path}: ${describe(name)} is not a MIDAS type`);
   return type;
 }
 
@@ -36,14 +41,24 @@ export function fitted(value: unknown, tid: number, path: string): OdbScalar {
   return type.kind === 'bool' ? number === 1 : number;
 }
 
+// Old Windows prints 1.#INF and 1.#QNAN, and pads them with zeros as if they were digits.
+const INFINITE = /^[-+]?(?:inf(?:inity)?|1\.#INF0*(?:e\+0+)?)$/i;
+const NOT_A_NUMBER = /^[-+]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:IND|[QS]NAN)0*(?:e\+0+)?)$/i;
+
+/** Infinity or NaN, if the word is one of the C libraries' spellings of them. */
+export function notFinite(word: string): number | undefined {
+  if (INFINITE.test(word)) return word.startsWith('-') ? -Infinity : Infinity;
+  return NOT_A_NUMBER.test(word) ? NaN : undefined;
+}
+
 function parseFloating(word: string): unknown {
-  if (/^[-+]?nan$/i.test(word)) return NaN;
-  if (/^[-+]?inf(?:inity)?$/i.test(word)) return word.startsWith('-') ? -Infinity : Infinity;
   // The largest double, rounded upwards to MIDAS's sixteen digits.
   if (/^-?1\.797693134862316e\+308$/.test(word)) {
     return word.startsWith('-') ? -Number.MAX_VALUE : Number.MAX_VALUE;
   }
-  return DECIMAL.test(word) && Number.isFinite(Number(word)) ? Number(word) : word;
+  return DECIMAL.test(word) && Number.isFinite(Number(word))
+    ? Number(word)
+    : (notFinite(word) ?? word);
 }
 
 /** Undefined for what MIDAS writes in place of a value that it cannot print. */
