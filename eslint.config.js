@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 // Imports point one way: watchdog → instrument → frontend → client → backend → format.
-// `files` uses only `format`, and `net` none of them.
+// `files` uses only `history` and `format`, and `net` none of them.
 const forbid = (folder, ...others) => ({
   files: [`lib/${folder}/**/*.ts`],
   rules: {
@@ -40,7 +40,18 @@ export default defineConfig(
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
     },
   },
-  forbid('format', 'backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
+  forbid(
+    'format',
+    'history',
+    'backend',
+    'client',
+    'frontend',
+    'instrument',
+    'files',
+    'net',
+    ...TOP,
+  ),
+  forbid('history', 'backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
   forbid('files', 'backend', 'client', 'frontend', 'instrument', 'net', ...TOP),
   forbid('backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
   forbid('client', 'frontend', 'instrument', 'files', 'net', ...TOP),

@@ -1,17 +1,25 @@
 // midas-daq history: lists tags, or prints a span as CSV.
-import { stat } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
 import { connect } from '../client/connect.js';
-import { DayFiles, dayFilesIn } from '../client/history/day-files.js';
-import { History, type HistoryVariable } from '../client/history/history.js';
+import { History } from '../client/history/history.js';
 import { Lifetime } from '../client/lifetime.js';
+import {
+  openHistory,
+  type HistoryReader,
+  type HistorySpan,
+  type HistoryVariable,
+} from '../files/index.js';
+import { csvText } from '../format/csv.js';
 import { printValue } from '../format/dump/values.js';
 import { TIDS } from '../format/codec.js';
 import { foldCase } from '../format/node.js';
+import { isoTime } from '../history/stored.js';
 import { CONNECT_FLAGS, UsageError, wholeNumber } from './flags.js';
-import { Output, printable, table } from './output.js';
+import { Output, printable, say, table } from './output.js';
 
 const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+/** As many as a spreadsheet has. */
+const MOST_COLUMNS = 16_384;
 const FIGURES = ['count', 'mean', 'min', 'max', 'stddev'] as const;
 const DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?)(?:\.\d+)? ?(Z|UTC|[-+]\d\d:\d\d)?)?$/;
 
@@ -30,16 +38,14 @@ function parseTime(text: string, flag: string, now: number): number {
   throw new UsageError(`${flag} takes a time such as ${forms}, not "${text}"`);
 }
 
-/** Quoted where it must be, and never a spreadsheet's formula. */
+/** Bare where that is safe, so that simple tools need not know about quotes. */
 function cell(text: string): string {
-  const safe = printable(text).replace(/^[=+\-@]/, "'$&");
-  return /[",]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+  const quoted = csvText(printable(text));
+  return quoted === `"${text}"` && !/[,;]/.test(text) ? text : quoted;
 }
 
-const stamp = (time: number) => new Date(time * 1000).toISOString().replace('.000', '');
-
 /** EVENT:TAG or EVENT:TAG[3]. An array without an index gives all its elements. */
-async function columnsFor(history: History, names: string[]): Promise<Column[]> {
+async function columnsFor(history: HistoryReader, names: string[]): Promise<Column[]> {
   const columns: Column[] = [];
   for (const label of names) {
     const [, event = '', tag = ''] = /^([^:]+):(.+)$/s.exec(label) ?? [];
@@ -48,6 +54,11 @@ async function columnsFor(history: History, names: string[]): Promise<Column[]> 
     const named = (name: string) => tags.find((one) => foldCase(one.name) === foldCase(name));
     const single = (named(tag) ?? named(tag.replace(/\[\d+\]$/, '')))?.type === 'float32';
     const length = named(tag)?.length ?? 1;
+    if (columns.length + length > MOST_COLUMNS) {
+      throw new RangeError(
+        `${printable(label)} has ${length} elements, and at most ${MOST_COLUMNS} columns are printed; name the elements, as in EVENT:TAG[0]`,
+      );
+    }
     if (length === 1) columns.push({ event, tag, label, single });
     for (let index = 0; length > 1 && index < length; index++) {
       columns.push({ event, tag, index, label: `${label}[${index}]`, single });
@@ -61,7 +72,7 @@ const number = (value: number, single: boolean) =>
   single && Number.isFinite(value) ? printValue(value, TIDS.float32) : String(value);
 
 /** A row for each time at which any variable has a point. */
-async function* pointRows(history: History, columns: Column[], span: { from: number; to: number }) {
+async function* pointRows(history: HistoryReader, columns: Column[], span: HistorySpan) {
   const all = await history.read(columns, span);
   const series = all.map((points, i) => ({
     ...points,
@@ -75,14 +86,14 @@ async function* pointRows(history: History, columns: Column[], span: { from: num
     const cells = series.map((one) =>
       one.times[one.at] === time ? number(one.values[one.at++] as number, one.single) : '',
     );
-    yield [stamp(time), ...cells];
+    yield [isoTime(time), ...cells];
   }
 }
 
 async function* binRows(
-  history: History,
+  history: HistoryReader,
   columns: Column[],
-  span: { from: number; to: number; bins: number },
+  span: HistorySpan & { bins: number },
 ) {
   const all = await history.readBinned(columns, span);
   yield [
@@ -96,17 +107,13 @@ async function* binRows(
         return name === 'count' || bins.count[i] ? number(bins[name][i] as number, single) : '';
       }),
     );
-    yield [stamp(time), ...cells];
+    yield [isoTime(time), ...cells];
   }
 }
 
-function overFiles(path: string): History {
-  return new History(async (_, signal) => {
-    const files = (await stat(path)).isDirectory() ? await dayFilesIn(path) : [path];
-    if (files.length === 0) throw new Error(`${path} holds no files like 240517.hst`);
-    return new DayFiles(files, signal);
-  }, new Lifetime());
-}
+/** Files and mhttpd need no MIDAS on this machine. */
+const unconnected = () =>
+  new History(() => Promise.reject(new Error('not connected')), new Lifetime());
 
 export async function history(args: string[]): Promise<number> {
   const text = { type: 'string' } as const;
@@ -143,12 +150,15 @@ export async function history(args: string[]): Promise<number> {
       : Math.max(to - 3600, 0);
   const bins = values.bins === undefined ? undefined : wholeNumber(values.bins, '--bins', 1, 1e6);
 
-  // Files and mhttpd need no MIDAS on this machine.
+  const problems = new Set<string>();
+  const onProblem = ({ message }: Error) => problems.add(message);
   const password = process.env.MIDAS_PASSWORD;
   const midas =
     file || mhttpd ? undefined : await connect({ name: 'midas-daq', host, experiment, password });
   try {
-    const source = (midas?.history ?? overFiles(file ?? '')).using({ channel, mhttpd });
+    const source = file
+      ? await openHistory(file, { onProblem })
+      : (midas?.history ?? unconnected()).using({ channel, mhttpd });
     const output = new Output();
     if (listing) {
       const tags = await source.tags(positionals[0]);
@@ -160,20 +170,24 @@ export async function history(args: string[]): Promise<number> {
       if (rows.length === 0) console.error('midas-daq: the history has no tags yet');
     } else {
       const columns = await columnsFor(source, positionals);
+      // Those of other times and events. What concerns the points is reported with them.
+      problems.clear();
       const rows = bins
-        ? binRows(source, columns, { from, to, bins })
-        : pointRows(source, columns, { from, to });
+        ? binRows(source, columns, { from, to, bins, onProblem })
+        : pointRows(source, columns, { from, to, onProblem });
       let count = 0;
       for await (const row of rows) {
         if (output.closed) break;
         await output.line(row.join());
         count++;
       }
-      if (count === 1) console.error(`midas-daq: no points from ${stamp(from)} to ${stamp(to)}`);
+      if (count === 1)
+        console.error(`midas-daq: no points from ${isoTime(from)} to ${isoTime(to)}`);
     }
     await output.flush();
   } finally {
+    for (const problem of problems) say(problem);
     await midas?.close();
   }
-  return 0;
+  return problems.size > 0 ? 1 : 0;
 }

@@ -6,7 +6,7 @@ import { Alarms } from './alarms/alarms.js';
 import { Clients } from './clients.js';
 import { Events } from './events/buffers.js';
 import { History } from './history/history.js';
-import type { OpenSource } from './history/source.js';
+import type { OpenSource } from '../history/source.js';
 import { Lifetime, ignoringDisconnection, notify } from './lifetime.js';
 import { Log } from './log.js';
 import { Odb } from './odb/odb.js';
@@ -83,8 +83,14 @@ export class Midas {
     this.alarms = new Alarms(backend, this.odb, this.log);
     this.clients = new Clients(backend, this.odb);
     this.rpc = new Rpc(backend, lifetime, this.clients, this.log, gate);
-    const ownHistory: OpenSource = async (channel, signal) =>
-      (await import('./history/channel.js')).openChannel(backend, this.odb, channel, signal);
+    const ownHistory: OpenSource = async (channel, signal, problems) =>
+      (await import('./history/channel.js')).openChannel(
+        backend,
+        this.odb,
+        channel,
+        signal,
+        problems,
+      );
     this.history = new History(history ?? ownHistory, lifetime);
     this.closed = new Promise((resolve) => (this.#announce = resolve));
     backend.listener.shutdown = () => void this.#shutDown();

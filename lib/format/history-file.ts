@@ -8,10 +8,16 @@ const HEADER = 20;
 const NAME = 32;
 const TAG = NAME + 8;
 const DEFINITION = 0x46445348; // "HSDF"
+/** MIDAS numbers history events in 16 bits. */
+const MOST_EVENTS = 65536;
 const DATA = 0x41445348; // "HSDA"
-const LARGEST_RECORD = 16 * 1024 * 1024;
-/** Seconds. mlogger writes a record at once, but a file server's clock or cache may lag. */
-const STILL_WRITTEN = 60;
+export const LARGEST_RECORD = 16 * 1024 * 1024;
+
+/** mlogger writes a record at once, but a file server's clock or cache may lag. */
+export const stillWritten = (time: number): boolean => Math.abs(Date.now() / 1000 - time) <= 60;
+
+/** Bytes from `position` on had to be passed over, between records of these times. */
+export type Damage = (position: number, after: number, before: number) => void;
 
 export interface StoredTag {
   readonly name: string;
@@ -26,14 +32,17 @@ export interface Definition {
   /** Cut to 31 bytes. */
   readonly name: string;
   readonly tags: readonly StoredTag[];
+  /** Of a record's values. */
+  readonly size: number;
 }
 
 export interface HistoryVisitor {
   define(definition: Definition): void;
   /** The values lie in `bytes` from `at` to `end`. */
   values?(id: number, time: number, bytes: Buffer, at: number, end: number): void;
-  /** Bytes from `position` on had to be passed over, between records of these times. */
-  damage?(position: number, after: number, before: number): void;
+  damage?: Damage;
+  /** These records were passed over, since their definition was lost. */
+  orphans?(id: number, from: number, to: number): void;
 }
 
 function nameAt(bytes: Buffer, at: number): string {
@@ -50,14 +59,60 @@ function recordSize(bytes: Buffer, at: number): number {
   return mark === DATA ? HEADER + size : size % TAG ? 0 : HEADER + NAME + size;
 }
 
+/** Half a record and the records after it can make up just the size that it announces. */
+function endsWithRecord(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = start + 4; at + HEADER <= end; at++) {
+    if (bytes[at] === 0x48 && bytes[at + 1] === 0x53 && at + recordSize(bytes, at) === end)
+      return true;
+  }
+  return false;
+}
+
+/** Knows which records still have their definition, although bytes were lost before them. */
+class Lineage {
+  /** For each event: its records' size, and the place that they give for their definition. */
+  readonly #events = new Map<number, { size: number; place?: number; losses: number }>();
+  readonly orphans = new Map<number, { from: number; to: number }>();
+  #losses = 0;
+
+  defined({ id, size }: Definition): void {
+    if (this.#events.size < MOST_EVENTS || this.#events.has(id))
+      this.#events.set(id, { size, losses: this.#losses });
+  }
+
+  bytesLost(): void {
+    this.#losses++;
+  }
+
+  admits(bytes: Buffer, at: number, time: number): boolean {
+    const [id, place] = [bytes.readUInt32LE(at + 4), bytes.readUInt32LE(at + 12)];
+    const event = this.#events.get(id);
+    const fits =
+      event?.losses === this.#losses ||
+      (event?.place === undefined
+        ? event?.size === bytes.readUInt32LE(at + 16)
+        : event.place === place);
+    if (event && fits) {
+      event.place = place;
+      event.losses = this.#losses;
+      return true;
+    }
+    const key = this.orphans.size < MOST_EVENTS || this.orphans.has(id) ? id : -1;
+    const { from = time, to = time } = this.orphans.get(key) ?? {};
+    this.orphans.set(key, { from: Math.min(from, time), to: Math.max(to, time) });
+    return false;
+  }
+}
+
 function definitionIn(record: Buffer): Definition {
   const tags: StoredTag[] = [];
-  for (let at = HEADER + NAME, offset = 0; at < record.length; at += TAG) {
+  let offset = 0;
+  for (let at = HEADER + NAME; at < record.length; at += TAG) {
     const [type, length] = [record.readUInt32LE(at + NAME), record.readUInt32LE(at + NAME + 4)];
     tags.push({ name: nameAt(record, at), type, length, offset });
     offset += length * (NUMBER_TYPES[type]?.width ?? (type === Tid.string ? 1 : 0));
   }
-  return { id: record.readUInt32LE(4), name: nameAt(record, HEADER), tags };
+  return { id: record.readUInt32LE(4), name: nameAt(record, HEADER), tags, size: offset };
 }
 
 /** The definition that the queue starts with, if it does. */
@@ -79,6 +134,7 @@ export function definitionsListedIn(index: Buffer) {
 
 /** A last record that is incomplete is damage, unless mlogger may still be writing it. */
 export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Promise<void> {
+  const lineage = new Lineage();
   let lastTime = 0;
   let damagedAt: number | undefined;
   while (queue.available >= HEADER || (await queue.need(HEADER))) {
@@ -88,25 +144,32 @@ export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Pr
     // After a crash, mlogger goes on behind half a record, which only the next mark reveals.
     const whole =
       size > 0 &&
-      (available >= size + 4 ? isMark(bytes.readUInt32LE(at + size)) : available >= size);
+      (available >= size + 4 ? isMark(bytes.readUInt32LE(at + size)) : available >= size) &&
+      !endsWithRecord(bytes, at, at + size);
     if (!whole) {
       const next = bytes.indexOf('HSD', at + 1);
       if (next < 0 && size > available) break;
       damagedAt ??= queue.position;
+      lineage.bytesLost();
       queue.at = next < 0 ? Math.max(at + 1, bytes.length - 2) : next;
       continue;
     }
     const time = bytes.readUInt32LE(at + 8);
     if (damagedAt !== undefined) visitor.damage?.(damagedAt, lastTime, time);
     [damagedAt, lastTime] = [undefined, time];
-    if (bytes.readUInt32LE(at) === DEFINITION) visitor.define(definitionIn(queue.peek(size)));
-    else visitor.values?.(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);
+    if (bytes.readUInt32LE(at) === DEFINITION) {
+      const definition = definitionIn(queue.peek(size));
+      lineage.defined(definition);
+      visitor.define(definition);
+    } else if (visitor.values && lineage.admits(bytes, at, time)) {
+      visitor.values(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);
+    }
     queue.at += size;
   }
   const latest = queue.available >= HEADER ? queue.peek(HEADER).readUInt32LE(8) : lastTime;
-  const recent = Math.abs(Date.now() / 1000 - latest) <= STILL_WRITTEN;
-  if (queue.available > 0 && !recent) damagedAt ??= queue.position;
+  if (queue.available > 0 && !stillWritten(latest)) damagedAt ??= queue.position;
   if (damagedAt !== undefined) visitor.damage?.(damagedAt, lastTime, Infinity);
+  for (const [id, { from, to }] of lineage.orphans) visitor.orphans?.(id, from, to);
 }
 
 /** Reads one value of a type that is in NUMBER_TYPES. */

@@ -2,7 +2,7 @@
 
 export const SNIFF_BYTES = 512;
 
-export type Signature = 'gzip' | 'lz4' | 'bzip2' | 'run' | 'history';
+export type Signature = 'gzip' | 'lz4' | 'bzip2' | 'run' | 'history' | 'mhf';
 
 export interface Guess {
   /** Completes "it seems to be". */
@@ -18,7 +18,7 @@ const SIGNATURES: [RegExp, string, Signature?][] = [
   [/^BZh[1-9]/, 'compressed with bzip2', 'bzip2'],
   [/^(?:\x00\x80MI|\x80\x00IM)/, 'a MIDAS run', 'run'],
   [/^HSD[FA]/, 'a MIDAS history file, for `midas-daq history --file`', 'history'],
-  [/^version: 2\.0\nevent_name: /, "a file of MIDAS's FILE history"],
+  [/^version: 2\.0\nevent_name: /, "MIDAS's FILE history, for `midas-daq history --file`", 'mhf'],
   [/^\x02\x21\x4c\x18/, "in LZ4's legacy format; unpack it with lz4"],
   [/^\xfd7zXZ\0/, 'compressed with xz; unpack it first'],
   [/^\x28\xb5\x2f\xfd/, 'compressed with zstd; unpack it first'],

@@ -1,12 +1,6 @@
 // The history of an in-memory experiment: what a test has recorded.
-import { secondsOf } from '../client/history/history.js';
-import type {
-  AddPoint,
-  HistorySource,
-  SourceTag,
-  Span,
-  Variable,
-} from '../client/history/source.js';
+import { secondsOf } from '../history/reader.js';
+import type { AddPoint, HistorySource, SourceTag, Span, Variable } from '../history/source.js';
 import { TIDS, describe, tidOfArray } from '../format/codec.js';
 import { foldCase } from '../format/node.js';
 import { requireText } from '../format/text.js';

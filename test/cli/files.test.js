@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { NOON, definition, values } from '../client/history/support.js';
+import { NOON, definition, values } from '../history/support.js';
 import {
   START,
   event,
@@ -166,6 +166,45 @@ test('history lists tags and prints CSV', () => {
       .split('\n')
       .slice(1),
   ).toEqual(['2024-05-17T12:00:00Z,1,4,4,4,0', '2024-05-17T12:01:00Z,0,,,,', '']);
+});
+
+test('history leaves no name open to a spreadsheet', () => {
+  const names = [' =1+1', 'a;=1+1'];
+  const file = fileWith(
+    Buffer.concat(names.map((name, id) => definition(id, NOON, name, { P: 1 }))),
+  );
+  const { stdout } = cli(['history', '--file', file, ...names.map((name) => `${name}:P`)]);
+  expect(stdout).toBe(`time,"' =1+1:P","a;'=1+1:P"\n`);
+});
+
+test('the commands print what is good, and fail only if something asked for may be missing', () => {
+  const start = [definition(1, NOON, 'Cryo', { T: 1 }), values(1, NOON, 1), values(1, NOON + 1, 2)];
+  const file = fileWith(Buffer.concat([...start, values(1, NOON + 2, 3).subarray(0, 22)]));
+  const run = fileWith(
+    Buffer.concat([record(0x8000, 7, '{"a": null, "b": 1}'), record(0x8001, 7, '{}')]),
+  );
+  for (const [args, output, problem, code] of [
+    [['history', '--file', file, 'Cryo:T'], /Z,1\n.*Z,2\n$/, /cut off/, 1],
+    [['history', '--file', file, 'Cryo:T', '--to', `${NOON}`], /Z,1\n$/, /^$/, 0],
+    [['dump', run, '--odb'], /^{"a":null,"b":1}\n$/, /\/a: /, 1],
+    [['dump', run], /Run +7/, /\/a: /, 0],
+  ]) {
+    const { stdout, stderr, status } = cli(args);
+    expect([stdout, stderr, status]).toEqual([
+      expect.stringMatching(output),
+      expect.stringMatching(problem),
+      code,
+    ]);
+  }
+});
+
+test('history names its limits at once', () => {
+  const file = fileWith(definition(1, NOON, 'HV', { Huge: 4e9, V: 64 }));
+  const stderr = (...args) => cli(['history', '--file', file, ...args]).stderr;
+  expect(stderr('HV:Huge')).toMatch(/4000000000 elements, and at most 16384 columns/);
+  expect(stderr('HV:V', '--from', '0', '--to', 'now', '--bins', '1000000')).toMatch(
+    /at most 4000000 in all/,
+  );
 });
 
 test.each([

@@ -3,10 +3,12 @@ import { resolve } from 'node:path';
 import type { Backend } from '../../backend/backend.js';
 import { MidasError } from '../../format/errors.js';
 import { foldCase } from '../../format/node.js';
+import type { Problems } from '../../format/problem.js';
+import { DayFiles, dayFilesIn } from '../../history/day-files.js';
+import { MhfFiles, mhfFilesIn } from '../../history/mhf-files.js';
 import type { Odb } from '../odb/odb.js';
-import { DayFiles, dayFilesIn } from './day-files.js';
 import { ProgramSource } from './program.js';
-import type { HistorySource } from './source.js';
+import type { HistorySource } from '../../history/source.js';
 
 const CHANNELS = '/Logger/History';
 const USE_MHTTPD =
@@ -19,6 +21,7 @@ export async function openChannel(
   odb: Odb,
   asked: string | undefined,
   signal: AbortSignal,
+  problems: Problems,
 ): Promise<HistorySource> {
   if (remote) throw failure(`the history is on the server, and this client is not; ${USE_MHTTPD}`);
   const value = (path: string) => (odb.exists(path) ? odb.get(path) : undefined);
@@ -51,10 +54,12 @@ export async function openChannel(
   if (type === 'MIDAS') {
     const files = await dayFilesIn(folder);
     if (!channel && files.length === 0) throw failure('there is no history: mlogger has not run');
-    return new DayFiles(files, signal, (id) => text(`/History/Events/${id}`).replace(':', '/'));
+    return new DayFiles(files, signal, problems, (id) =>
+      text(`/History/Events/${id}`).replace(':', '/'),
+    );
   }
+  if (type === 'FILE') return new MhfFiles(await mhfFilesIn(folder), signal, problems);
   const location = {
-    FILE: `${folder}/`,
     SQLITE: `${folder}/`,
     MYSQL: resolve(directory, setting('MYSQL Reader') || 'mysql_reader.txt'),
     ODBC: setting('Reader_ODBC_DSN') || 'history_reader',

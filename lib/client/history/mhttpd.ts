@@ -3,7 +3,7 @@ import { ByteQueue } from '../../format/byte-queue.js';
 import { MidasError, SUCCESS, messageOf, statusOf } from '../../format/errors.js';
 import { foldCase } from '../../format/node.js';
 import { callMhttpd, postMhttpd, resultOf } from '../mhttpd.js';
-import type { AddPoint, HistorySource, SourceTag, Span, Variable } from './source.js';
+import type { AddPoint, HistorySource, SourceTag, Span, Variable } from '../../history/source.js';
 
 const DAY = 86_400;
 const WRONG_INDEX = statusOf('HS_WRONG_INDEX');

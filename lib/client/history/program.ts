@@ -1,4 +1,4 @@
-// FILE and SQL history, read by libmidas in the program of native/history/.
+// SQL history, read by libmidas in the program of native/history/.
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,7 +8,7 @@ import { PACKAGE_ROOT } from '../../backend/addon.js';
 import { ByteQueue } from '../../format/byte-queue.js';
 import { decodeText } from '../../format/codec.js';
 import { MidasError } from '../../format/errors.js';
-import type { AddPoint, HistorySource, SourceTag, Span, Variable } from './source.js';
+import type { AddPoint, HistorySource, SourceTag, Span, Variable } from '../../history/source.js';
 
 /** Which variable, time and value, as doubles. */
 const POINT = 24;
@@ -49,7 +49,7 @@ export class ProgramSource implements HistorySource {
   read(variables: readonly Variable[], { from, to }: Span, add: AddPoint): Promise<void> {
     // SQL has a column for each element, which midas-2022-05 finds only by its whole name.
     const names = variables.flatMap(({ event, tag, index }) =>
-      this.type !== 'FILE' && index > 0 ? [event, `${tag}[${index}]`, 0] : [event, tag, index],
+      index > 0 ? [event, `${tag}[${index}]`, 0] : [event, tag, index],
     );
     return this.#run(['read', Math.floor(from), Math.floor(to) + 1, ...names], async (answer) => {
       const queue = new ByteQueue(answer);

@@ -5,8 +5,8 @@ import type { Dump } from './dump.js';
 import { LONGEST_NAME, MOST_DEPTH } from './limits.js';
 
 const WORD = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null/y;
-const PLAIN = /[^"\\\n]*/y;
-const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
+/** A part of a string. Bounded, since the pattern's stack grows with each repeat. */
+const LETTERS = /(?:[^"\\\n]+|\\["\\/bfnrt]|\\u[\da-fA-F]{4}){1,1000}/y;
 
 /** Not JSON.parse, since MIDAS writes control characters into strings as they are. */
 function unescaped(text: string): string {
@@ -112,11 +112,10 @@ export class JsonScanner {
 
   #passString(): void {
     this.at++;
-    for (;;) {
-      this.#match(PLAIN);
-      if (this.dump.text[this.at] === '"') break;
-      if (this.dump.text[this.at] !== '\\') throw this.expected('a closing quote');
-      if (!this.#match(ESCAPE)) throw this.expected('an escape such as \\n or \\\\');
+    while (this.dump.text[this.at] !== '"') {
+      if (this.#match(LETTERS)) continue;
+      const escape = this.dump.text[this.at] === '\\';
+      throw this.expected(escape ? 'an escape such as \\n or \\\\' : 'a closing quote');
     }
     this.at++;
   }

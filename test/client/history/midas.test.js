@@ -1,8 +1,9 @@
 // History as mlogger writes it, in each kind of storage that needs no server.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { openHistory } from 'midas-daq/files';
 import { realExperiment, waitFor } from 'midas-daq/testing';
 import { findMidas } from '../../../scripts/find-midas.js';
 import { READINGS, historyContract } from '../../contract/history.js';
@@ -13,6 +14,14 @@ const CHANNELS = ['MIDAS', 'FILE', ...(withSqlite ? ['SQLITE'] : [])];
 const level = { event: 'Cryo', tag: 'Level' };
 const until = (condition) => waitFor(condition, { timeout: 30_000, interval: 100 });
 const now = () => Math.floor(Date.now() / 1000);
+
+const pairs = ({ times, values }) => times.map((time, i) => [time, values[i]]);
+
+async function mhistPoints(experiment, ...variable) {
+  const mhist = experiment.spawn('mhist', ['-e', 'Cryo', ...variable, '-h', '1', '-b']);
+  await expectExit(mhist, 0);
+  return [...mhist.output.matchAll(/^(\d{10})\s+(\S+)/gm)].map((m) => [+m[1], +m[2]]);
+}
 
 describeReal('history, with mlogger', () => {
   let experiment, midas, span;
@@ -59,12 +68,10 @@ describeReal('history, with mlogger', () => {
   });
 
   test('mhist finds the same points', async () => {
-    const mhist = experiment.spawn('mhist', ['-e', 'Cryo', '-v', 'Level', '-h', '1', '-b']);
-    await expectExit(mhist, 0);
-    const theirs = [...mhist.output.matchAll(/^(\d{10})\s+(\S+)/gm)].map((m) => [+m[1], +m[2]]);
-    const { times, values } = await midas.history.read(level, span);
+    const theirs = await mhistPoints(experiment, '-v', 'Level');
+    const ours = pairs(await midas.history.read(level, span));
     expect(theirs.length).toBeGreaterThan(2);
-    expect(times.map((time, i) => [time, values[i]]).slice(0, theirs.length)).toEqual(theirs);
+    expect(ours.slice(0, theirs.length)).toEqual(theirs);
   });
 
   test('a channel that is missing or broken says so', async () => {
@@ -93,6 +100,7 @@ describeReal('history, with mlogger', () => {
   test.each([
     ['by connecting', () => []],
     ['through mhttpd', () => ['--mhttpd', experiment.url]],
+    ['from the files of FILE', () => ['--file', join(experiment.directory, 'files')]],
     ['from the files', () => ['--file', experiment.directory]],
   ])('midas-daq history reads %s', async (_, flags) => {
     const args = [join(ROOT, 'cli.js'), 'history', 'Cryo:Level', 'Cryo:Volts', ...flags()];
@@ -128,41 +136,59 @@ describeReal('history, with mlogger', () => {
 });
 
 describeReal('history whose tags and lengths change', () => {
-  test('mhttpd gives the same points as the files', { timeout: 120_000 }, async () => {
-    const experiment = await realExperiment({ mhttpd: true });
-    onTestFinished(() => experiment.stop());
-    const { odb, history } = await experiment.connect();
-    odb.set('/Equipment/Cryo/Common/Event ID', 5, { type: 'uint16' });
-    odb.set('/Equipment/Cryo/Common/Log history', 1, { type: 'int32' });
-    const [from, volts] = [now() - 3 * 86_400, (index) => ({ event: 'Cryo', tag: 'Volts', index })];
-    for (const [stage, length] of [3, 2, 4].entries()) {
-      const Volts = Array.from({ length }, (_, i) => 10 * (stage + 1) + i);
-      odb.set('/Equipment/Cryo/Variables', { Volts, Zero: 0, ...(stage > 0 && { Late: 0 }) });
-      const logger = experiment.spawn('mlogger');
-      await until(() => /logger started/i.test(logger.output));
-      await until(async () => {
-        odb.set('/Equipment/Cryo/Variables', { Volts });
-        return (await history.read(volts(0), { from })).values.at(-1) === Volts[0];
-      });
-      await logger.stop();
-      const seen = now();
-      await until(() => now() > seen);
-    }
-    const read = (source) => source.read([0, 2, 3].map(volts), { from });
-    const points = await read(history.using({ mhttpd: experiment.url }));
-    expect(points.map(({ values }) => [...new Set(values)])).toEqual([
-      [10, 20, 30],
-      [12, 32],
-      [33],
-    ]);
-    expect(points).toEqual(await read(history));
-    const zeros = (source) =>
-      source.read(
-        ['Zero', 'Late'].map((tag) => ({ event: 'Cryo', tag })),
-        { from },
-      );
-    const [zero, late] = await zeros(history);
-    expect(late.times[0]).toBeGreaterThan(zero.times[0]);
-    expect(await zeros(history.using({ mhttpd: experiment.url }))).toEqual([zero, late]);
-  });
+  test(
+    'mhttpd, mhist and both kinds of file give the same points',
+    { timeout: 120_000 },
+    async () => {
+      const experiment = await realExperiment({ mhttpd: true });
+      onTestFinished(() => experiment.stop());
+      const { odb, history } = await experiment.connect();
+      const files = join(experiment.directory, 'files');
+      mkdirSync(files);
+      odb.set('/Logger/History/MIDAS', { Type: 'MIDAS', Active: true });
+      odb.set('/Logger/History/FILE', { Type: 'FILE', Active: true, 'History dir': 'files' });
+      odb.set('/Equipment/Cryo/Common/Event ID', 5, { type: 'uint16' });
+      odb.set('/Equipment/Cryo/Common/Log history', 1, { type: 'int32' });
+      const [from, volts] = [
+        now() - 3 * 86_400,
+        (index) => ({ event: 'Cryo', tag: 'Volts', index }),
+      ];
+      for (const [stage, length] of [3, 2, 4].entries()) {
+        const Volts = Array.from({ length }, (_, i) => 10 * (stage + 1) + i);
+        odb.set('/Equipment/Cryo/Variables', { Volts, Zero: 0, ...(stage > 0 && { Late: 0 }) });
+        const logger = experiment.spawn('mlogger');
+        await until(() => /logger started/i.test(logger.output));
+        await until(async () => {
+          odb.set('/Equipment/Cryo/Variables', { Volts });
+          return (await history.read(volts(0), { from })).values.at(-1) === Volts[0];
+        });
+        await logger.stop();
+        const seen = now();
+        await until(() => now() > seen);
+      }
+      const read = (source) => source.read([0, 2, 3].map(volts), { from });
+      const points = await read(history.using({ mhttpd: experiment.url }));
+      expect(points.map(({ values }) => [...new Set(values)])).toEqual([
+        [10, 20, 30],
+        [12, 32],
+        [33],
+      ]);
+      expect(points).toEqual(await read(history));
+      const zeros = (source) =>
+        source.read(
+          ['Zero', 'Late'].map((tag) => ({ event: 'Cryo', tag })),
+          { from },
+        );
+      const [zero, late] = await zeros(history);
+      expect(late.times[0]).toBeGreaterThan(zero.times[0]);
+      expect(await zeros(history.using({ mhttpd: experiment.url }))).toEqual([zero, late]);
+
+      const offline = await openHistory(files, { onProblem: expect.unreachable });
+      expect(readdirSync(files).filter((name) => name.includes('cryo'))).toHaveLength(3);
+      expect(await read(offline)).toEqual(points);
+      odb.set('/Logger/History/MIDAS/Active', false);
+      odb.set('/History/LoggerHistoryChannel', 'FILE');
+      expect(await mhistPoints(experiment, '-v', 'Volts', '-i', '2')).toEqual(pairs(points[1]));
+    },
+  );
 });

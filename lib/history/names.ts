@@ -1,7 +1,7 @@
 // From the names that a user gives to those that the history has.
-import { NUMBER_TYPES } from '../../format/codec.js';
-import { MidasError } from '../../format/errors.js';
-import { foldCase } from '../../format/node.js';
+import { NUMBER_TYPES } from '../format/codec.js';
+import { MidasError } from '../format/errors.js';
+import { foldCase } from '../format/node.js';
 import type { HistorySource, SourceTag, Span, Variable } from './source.js';
 
 const same = (a: string, b: string) => foldCase(a) === foldCase(b);

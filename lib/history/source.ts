@@ -1,4 +1,5 @@
 // What each way of storing or reaching history provides. Names arrive as the source spelled them.
+import type { Problems } from '../format/problem.js';
 
 /** In Unix seconds, with both ends. */
 export interface Span {
@@ -30,8 +31,9 @@ export interface HistorySource {
   read(variables: readonly Variable[], span: Span, add: AddPoint): Promise<void>;
 }
 
-/** A source serves one call of the API, and stops when `signal` aborts. */
+/** A source serves one call of the API, and stops when `signal` aborts. It adds to `problems` what it leaves out. */
 export type OpenSource = (
   channel: string | undefined,
   signal: AbortSignal,
+  problems: Problems,
 ) => HistorySource | Promise<HistorySource>;
