@@ -181,8 +181,9 @@ export async function history(args: string[]): Promise<number> {
         await output.line(row.join());
         count++;
       }
-      if (count === 1)
+      if (count === 1) {
         console.error(`midas-daq: no points from ${isoTime(from)} to ${isoTime(to)}`);
+      }
     }
     await output.flush();
   } finally {

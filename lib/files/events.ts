@@ -20,7 +20,8 @@ export class RunIterator<T> implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<Result<T>> {
-    const value = this.#waiting || this.signal?.aborted ? undefined : this.#file && this.take(this.#file);
+    const value =
+      this.#waiting || this.signal?.aborted ? undefined : this.#file && this.take(this.#file);
     return value ? Promise.resolve({ value, done: false }) : this.#inTurn(this.#wait);
   }
 

@@ -151,8 +151,9 @@ export class Run {
       for (const [i, input] of this.#inputs.entries()) {
         if (i < from) continue;
         const previous = file;
-        if (i > 0 || input.repeatable)
+        if (i > 0 || input.repeatable) {
           file = await new RunFile(input, this.#maxEventSize, memory).open();
+        }
         if (i > 0) requireSequel(previous, file);
         yield file;
         await file.close();

@@ -72,7 +72,12 @@ export async function inputOf(source: FileSource): Promise<Input> {
     if (stats.isDirectory()) throw new MidasError('SS_INVALID_FORMAT', `${name}: is a directory`);
     // Some network file systems give every file the inode 0.
     const identity = stats.ino ? `${stats.dev} ${stats.ino}` : name;
-    return { name, identity, repeatable: stats.isFile(), chunks: (memory) => fileChunks(name, memory) };
+    return {
+      name,
+      identity,
+      repeatable: stats.isFile(),
+      chunks: (memory) => fileChunks(name, memory),
+    };
   }
   if (source instanceof Uint8Array) {
     return { name: '(bytes)', repeatable: true, chunks: () => copies([source]) };

@@ -108,7 +108,11 @@ export class EventBatch {
         const { width, array } = BANK_TYPES[tid] ?? BYTES;
         if (start & (width - 1)) break;
         const { buffer, offset } = this.#source;
-        slot.values = this.#arrays[tid] ??= new array(buffer, offset, Math.floor(this.#end / width));
+        slot.values = this.#arrays[tid] ??= new array(
+          buffer,
+          offset,
+          Math.floor(this.#end / width),
+        );
         slot.start = start / width;
         slot.end = (start + (bytes & -width)) / width;
         return slot;

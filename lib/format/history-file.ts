@@ -62,8 +62,9 @@ function recordSize(bytes: Buffer, at: number): number {
 /** Half a record and the records after it can make up just the size that it announces. */
 function endsWithRecord(bytes: Buffer, start: number, end: number): boolean {
   for (let at = start + 4; at + HEADER <= end; at++) {
-    if (bytes[at] === 0x48 && bytes[at + 1] === 0x53 && at + recordSize(bytes, at) === end)
+    if (bytes[at] === 0x48 && bytes[at + 1] === 0x53 && at + recordSize(bytes, at) === end) {
       return true;
+    }
   }
   return false;
 }
@@ -76,8 +77,9 @@ class Lineage {
   #losses = 0;
 
   defined({ id, size }: Definition): void {
-    if (this.#events.size < MOST_EVENTS || this.#events.has(id))
+    if (this.#events.size < MOST_EVENTS || this.#events.has(id)) {
       this.#events.set(id, { size, losses: this.#losses });
+    }
   }
 
   bytesLost(): void {

@@ -58,8 +58,9 @@ function headerIn(text: string): MhfHeader {
   if (recordSize !== offset + TIME || recordSize < TIME) {
     throw new Error(`its tags take ${offset + TIME} bytes, but its record_size is ${recordSize}`);
   }
-  if (recordSize > LARGEST_RECORD)
+  if (recordSize > LARGEST_RECORD) {
     throw new Error(`a record may have at most ${LARGEST_RECORD} bytes`);
+  }
   if (dataOffset < text.length) throw new Error('its data_offset lies inside its header');
   const [event, time] = [decoded(field('event_name', '.+')), Number(field('time'))];
   return { event, time, tags, recordSize, dataOffset };
@@ -105,10 +106,11 @@ export async function walkMhf(
     for (let at = ahead + size; possibleTime(header, time, now) && at < reach; at += size) {
       const next = timeAt(at);
       if (rises === 3) return true;
-      if (next === undefined)
+      if (next === undefined) {
         return inStep
           ? rises > 0 || at <= 2 * size
           : queue.available === at && (rises > 0 || near(time, lastTime));
+      }
       if (next < time) return false;
       if (next > time) rises++;
       time = next;
@@ -138,7 +140,8 @@ export async function walkMhf(
     if (!visitor.values(time, queue.bytes, queue.at + TIME)) return;
     queue.at += size;
   }
-  if (queue.available > 0 && !stillWritten(timeAt(0) ?? lastTime))
+  if (queue.available > 0 && !stillWritten(timeAt(0) ?? lastTime)) {
     damagedAt ??= start + queue.position;
+  }
   if (damagedAt !== undefined) visitor.damage(damagedAt, lastTime, Infinity);
 }

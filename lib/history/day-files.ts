@@ -109,8 +109,9 @@ export class DayFiles implements HistorySource {
         damage: (position, after, before) =>
           report(after, before, `is ${damagedAt(position, before)}`),
         orphans(id, from, to) {
-          if (places.get(id)?.length !== 0)
+          if (places.get(id)?.length !== 0) {
             report(from, to, `has lost a definition of event ${id}`);
+          }
         },
       });
       if (failure) report(0, Infinity, `cannot be read: ${failure}`);

@@ -66,7 +66,8 @@ export async function sourceAt(
   if (signature === 'mhf') return new MhfFiles([path], signal, problems);
   // A file with a day's name that starts wrongly is one that is damaged.
   const damaged = isDayFile(path) && /^(?:binary data|nothing but zeros)$/.test(what);
-  if (signature === 'history' || what === 'empty' || damaged)
+  if (signature === 'history' || what === 'empty' || damaged) {
     return new DayFiles([path], signal, problems);
+  }
   throw new MidasError('HS_FILE_ERROR', `${path}: not a history file; it seems to be ${what}`);
 }

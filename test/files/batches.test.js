@@ -22,10 +22,11 @@ const lent = (bank) => bank?.values.subarray(bank.start, bank.end);
 async function readBatches(source, filter, rows = []) {
   for await (const batch of (await openRun(source)).batches(filter)) {
     await new Promise((done) => setTimeout(done));
-    while (batch.next())
+    while (batch.next()) {
       rows.push(
         [batch.id, batch.serial, ...NAMES.map((name) => hex(lent(batch.bank(name))))].join(),
       );
+    }
   }
   return rows;
 }

@@ -34,7 +34,12 @@ async function pass(input: ByteQueue, count: number, to?: Buffer): Promise<numbe
   return done;
 }
 
-async function* frame(input: ByteQueue, blocks: BlockDecoder, hash: XXHashAPI, allocate: ReturnType<ChunkMemory>) {
+async function* frame(
+  input: ByteQueue,
+  blocks: BlockDecoder,
+  hash: XXHashAPI,
+  allocate: ReturnType<ChunkMemory>,
+) {
   if (!(await input.need(2))) throw cut();
   const [flags = 0, sizes = 0] = input.peek(2);
   const header = await take(input, 3 + (flags & Flag.size ? 8 : 0) + (flags & Flag.dictionary) * 4);

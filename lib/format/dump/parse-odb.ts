@@ -190,8 +190,9 @@ class OdbTextReader {
   /** A line inside an array that is neither an element nor what follows the array. */
   #passable(line: string): boolean {
     if (/^\s*(?:;|$)/.test(line)) return true;
-    if (KEY.test(line) || (/^\s*[[/]/.test(line) && !COMMENT.test(line)) || this.#unended)
+    if (KEY.test(line) || (/^\s*[[/]/.test(line) && !COMMENT.test(line)) || this.#unended) {
       return false;
+    }
     return COMMENT.test(line) || !meantAsData(line.slice(0, 1024));
   }
 
@@ -202,7 +203,7 @@ class OdbTextReader {
     /** The last element, to which further lines may belong. */
     let open: { start: number; end: number } | undefined;
     const close = () => {
-      if (open)
+      if (open) {
         this.#value(
           elements,
           elements.count,
@@ -210,6 +211,7 @@ class OdbTextReader {
           Tid.string,
           open.start,
         );
+      }
       open = undefined;
     };
     for (let line; (line = this.#line()) !== undefined;) {

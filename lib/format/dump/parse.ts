@@ -62,9 +62,9 @@ function parsed(dump: Dump): Dump {
   if (first < 0) throw dump.error(0, 'the file is empty');
   const start = dump.text.slice(first, first + 256);
   if (start.startsWith('<')) parseXml(dump);
-  else if (/^(?:\{|\/\*|\/\/.*\n(?:.*\n)*?\s*\{|\[\s*(?:[[{"\]]|-?[\d.]+\s*,))/.test(start))
+  else if (/^(?:\{|\/\*|\/\/.*\n(?:.*\n)*?\s*\{|\[\s*(?:[[{"\]]|-?[\d.]+\s*,))/.test(start)) {
     parseJson(dump);
-  else parseOdbText(dump);
+  } else parseOdbText(dump);
   return dump;
 }
 

@@ -16,8 +16,9 @@ export const typeNumber = (name: string): number =>
 
 export function typeNamed(name: string, path: string): number {
   const type = typeNumber(name);
-  if (type < 1 || type === Tid.directory)
+  if (type < 1 || type === Tid.directory) {
     throw new Error(`${path}: ${describe(name)} is not a MIDAS type`);
+  }
   return type;
 }
 
