@@ -8,6 +8,7 @@
 #include "../core/session.h"
 
 constexpr size_t kBatchBytes = 256 * 1024;
+constexpr auto kPollInterval = 20ms;
 // Not a MIDAS status: all is well, but the events are still on their way.
 constexpr INT kUnderWay = -1;
 

@@ -25,6 +25,9 @@ Buffer& bufferArg(Args args) {
 constexpr auto kNever = Clock::time_point::max();
 // From then on, the end of a cm_yield() has JavaScript try its buffers again.
 std::atomic<Clock::time_point> retryAt{kNever};
+// MIDAS wakes a producer only when half the buffer is free, which other producers can prevent for
+// ever. So for a while after a refusal, it looks for room as often as a remote one does.
+std::atomic<Clock::time_point> refusedAt;
 std::atomic<unsigned> wakeUps{0};
 
 // Notes that a call found its buffer full or empty, without missing a wake-up that came meanwhile.
@@ -43,6 +46,10 @@ class Attempt {
       yieldThread::wake();
     }
     return false;
+  }
+  bool sent(INT status) const {
+    if (status == BM_ASYNC_RETURN) refusedAt = Clock::now();
+    return succeeded(status);
   }
   bool overtime() const { return turn > 0s && Clock::now() - start > turn; }
 
@@ -89,7 +96,7 @@ Napi::Value sendEvents(Args args) {
   const bool more = boolArg(args, 2);
   std::string_view left(reinterpret_cast<const char*>(all.Data()), all.ByteLength());
   const Attempt attempt(buffer);
-  while (!left.empty() && attempt.succeeded(buffer.send(left, more))) {
+  while (!left.empty() && attempt.sent(buffer.send(left, more))) {
     if (!left.empty() && attempt.overtime()) {
       notices::post({Notice::Buffers});
       break;
@@ -113,14 +120,14 @@ Napi::Value sendPieces(Args args) {
     sizes.push_back(piece.ByteLength());
   }
   const Attempt attempt(buffer);
-  return Napi::Boolean::New(args.Env(), attempt.succeeded(buffer.sendPieces(starts, sizes)));
+  return Napi::Boolean::New(args.Env(), attempt.sent(buffer.sendPieces(starts, sizes)));
 }
 
 // flushEvents(handle): whether all that was taken has reached the buffer.
 Napi::Value flushEvents(Args args) {
   Buffer& buffer = bufferArg(args);
   const Attempt attempt(buffer);
-  return Napi::Boolean::New(args.Env(), attempt.succeeded(buffer.flush()));
+  return Napi::Boolean::New(args.Env(), attempt.sent(buffer.flush()));
 }
 
 // requestEvents(handle, id, mask, all, fromNow): the request's id.
@@ -180,6 +187,7 @@ Napi::Value receiveInto(Args args) {
 
 struct Events : Part {
   int longestYieldMs(int usual) override {
+    if (Clock::now() - refusedAt.load() < 1s) usual = std::min<int>(usual, kPollInterval.count());
     const Clock::time_point time = retryAt;
     if (time == kNever || time == Clock::time_point{}) return usual;
     const auto left = std::chrono::ceil<std::chrono::milliseconds>(time - Clock::now());

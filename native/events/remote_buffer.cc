@@ -16,8 +16,9 @@ constexpr size_t kPortion = 64 * 1024;
 constexpr size_t kWindow = 4 * 1024 * 1024;
 // Up to so many events, a round trip for each is done sooner than a stream is confirmed.
 constexpr int kFew = 8;
-// Without progress for this long, a stream is asked about less often, and then parked.
-constexpr auto kSlow = 50ms, kStuck = 1000ms;
+// Without progress for this long, a stream is asked about less often, and then parked. Each
+// question has mserver look for room, and other producers need their turn.
+constexpr auto kSlow = 3ms, kStuck = 1000ms;
 // How long the buffer's count may lag behind a stream that was acknowledged.
 constexpr auto kLongestLag = 2s;
 
@@ -26,9 +27,9 @@ bool areFew(std::string_view events) {
   return events.empty();
 }
 
-bool socketHasRoom() {
+bool socketHasRoom(int waitMs) {
   pollfd room{guards::eventSocket(), POLLOUT, 0};
-  return room.fd >= 0 && poll(&room, 1, 2) > 0;
+  return room.fd >= 0 && poll(&room, 1, waitMs) > 0;
 }
 
 // libmidas writes each event in two or three pieces, each of which would be a packet.
@@ -67,7 +68,7 @@ INT RemoteBuffer::send(std::string_view& events, bool more) {
 // nothing left to read, which then takes one event of any size.
 INT RemoteBuffer::stream(std::string_view& events) {
   const bool mayAdd = !open || (!open->parked && open->bytes < kWindow);
-  if (!mayAdd || firstEvent(events).size() > kPortion || !socketHasRoom()) {
+  if (!mayAdd || firstEvent(events).size() > kPortion || !socketHasRoom(2)) {
     INT status = flush();
     if (status == BM_SUCCESS) status = unlessLost(bm_flush_cache(0, BM_NO_WAIT));
     if (status != BM_SUCCESS) return status;
@@ -77,16 +78,20 @@ INT RemoteBuffer::stream(std::string_view& events) {
     open = Stream{count, guards::streamedBytes()};
   }
   const Cork cork;
-  size_t taken = 0;
-  do {
+  // As much as can be: if any is left, the caller confirms the stream before it sends more.
+  for (size_t taken = 0; !events.empty();) {
     const size_t size = firstEvent(events).size();
+    if (taken > 0 && taken + size > kPortion) {
+      if (size > kPortion || open->bytes >= kWindow || !socketHasRoom(0)) break;
+      taken = 0;
+    }
     check(unlessLost(bm_send_event(handle, headerOf(events), 0, BM_NO_WAIT)));
     events.remove_prefix(size);
     taken += size;
     open->events++;
     // Each follows its buffer's handle.
     open->bytes += sizeof handle + size;
-  } while (!events.empty() && taken + firstEvent(events).size() <= kPortion);
+  }
   open->progressedAt = Clock::now();
   return BM_SUCCESS;
 }

@@ -20,7 +20,9 @@ class RemoteBuffer : public Buffer {
   }
   INT flush() override;
   // mserver does not pass on a buffer's wake-ups.
-  Clock::duration pauseAfter(INT status) const override { return status == kUnderWay ? 1ms : 20ms; }
+  Clock::duration pauseAfter(INT status) const override {
+    return status == kUnderWay ? 1ms : kPollInterval;
+  }
   Clock::duration longestTurn() const override { return 4ms; }
 
  private:

@@ -1,6 +1,6 @@
 // A link to mserver, on loopback, that cuts what mserver sends into pieces, and stops passing on
 // what the client sends after a megabyte.
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 
 const HOST = '127.0.0.1';
@@ -14,6 +14,7 @@ export async function withFaultyLink<T>(
 ): Promise<T> {
   const ending = new AbortController();
   const { signal } = ending;
+  setMaxListeners(100, signal);
   const own = (socket: Socket) => {
     signal.addEventListener('abort', () => socket.destroy());
     return socket.on('error', () => {});

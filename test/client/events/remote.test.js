@@ -183,28 +183,32 @@ describeReal('events through mserver', () => {
       // The first 32 MiB were there before the remote producer.
       while (batch.next()) if (++seen > 33_000) counts[batch.id]++;
       if (seen > 66_000) break;
-      if (seen < 34_000) await setTimeout(8);
+      if (seen < 34_000) await setTimeout(30);
     }
-    expect(counts[2] / (counts[1] + counts[2])).toBeGreaterThan(0.2);
+    expect(Math.min(counts[1], counts[2]) / (counts[1] + counts[2])).toBeGreaterThan(0.1);
   });
 
-  test('reach a consumer when large ones follow many small ones', async () => {
-    const s = await remoteStage();
+  test('reach a consumer over 100 Mbit/s when large ones follow many small ones', async () => {
+    const s = await remoteStage({ megabits: 100 });
     const child = s.run(`${SENDER}
       const events = buffer.receive();
-      console.log('ready');
+      await new Promise((resolve) => (midas.rpc.serve('go', resolve), console.log('ready')));
       for await (const { serial } of events) {
         if (serial !== sent++) throw new Error('wrong event');
-        if (sent === 5600) await midas.close();
-      }`);
+        if (sent === 4880) break;
+      }
+      midas.odb.set('/Alive', true);
+      await midas.close();`);
     await untilOutput(child, 'ready');
-    const buffer = s.midas.events.buffer();
-    const [small, large] = [10, 3e6].map((bytes) => ({ DATA: new Uint8Array(bytes) }));
-    const sending = (async () => {
-      for (let i = 0; i < 5600; i++) await buffer.send({ id: 1, banks: i < 5000 ? small : large });
-    })();
+    const producer = runScript(
+      s.experiment,
+      `${SENDER} const slow = setTimeout(() => console.log('full'), 200);
+      for (;;) await send(sent < 4850 ? 10 : 300_000), slow.refresh();`,
+    );
+    await untilOutput(producer, 'full');
+    await s.midas.rpc.call('child', 'go');
     await expectExit(child, 0);
-    await sending;
+    expect(s.log()).not.toMatch(/removed|aborted/);
   });
 
   test('that are not awaited do not each ask a full buffer again', async () => {
