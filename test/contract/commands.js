@@ -117,6 +117,7 @@ export function commandsContract(c) {
       .poll(() => get('Commands'))
       .toMatchObject({ Busy: false, Result: 'Home: done: HOMED' });
     await shows(/^green/);
+    await expect.poll(orders).toContain('ZERO');
     expect([orders(), logged().filter((text) => text.includes('command Beep: done'))]).toEqual([
       ['HOME', 'ZERO'],
       [],
