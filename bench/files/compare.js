@@ -9,8 +9,8 @@ import { ROUNDS, compile, figure, here, median, met, printTable } from '../suppo
 const EVENTS = 200_000;
 // As mlogger packs by default: LZ4 in linked 4 MB blocks with a content checksum, gzip at level 6.
 const KINDS = [
-  { label: 'uncompressed', extension: '', target: 1 },
-  { label: 'LZ4', extension: '.lz4', target: 0.7, pack: ['lz4', '-q', '-m', '-B7', '-BD'] },
+  { label: 'uncompressed', extension: '', target: 2 },
+  { label: 'LZ4', extension: '.lz4', target: 1, pack: ['lz4', '-q', '-m', '-B7', '-BD'] },
   { label: 'gzip', extension: '.gz', target: 0.7, pack: ['gzip', '-k', '-6'] },
 ];
 
@@ -27,7 +27,7 @@ function waveform(random) {
 }
 
 /** Gives the sum of the events' first samples. */
-export function writeRun(file) {
+function writeRun(file) {
   let [state, sum] = [1, 0];
   const random = () => (((state = Math.imul(state, 1664525) + 1013904223) >>> 0) + 0.5) / 2 ** 32;
   // They repeat only after 5 MB, far beyond what either compression can look back.
@@ -82,8 +82,9 @@ export function compareReaders(folder) {
       [file, 1],
       [large, 10],
     ]) {
-      const both = () => [js, cxx].map((reader) => read(reader, source, copies * sum));
-      const rounds = Array.from({ length: ROUNDS }, both);
+      const each = () =>
+        [[...js, 'batches'], cxx, js].map((reader) => read(reader, source, copies * sum));
+      const rounds = Array.from({ length: ROUNDS }, each);
       const middle = (reader, measure) => median(rounds.map((round) => round[reader][measure]));
       const megabytes = (copies * statSync(plain).size) / 1e6;
       const rate = (seconds) => (seconds ? figure(megabytes / seconds) : '');
@@ -93,20 +94,39 @@ export function compareReaders(folder) {
       speeds.push([
         label,
         `${figure(megabytes)} in ${figure(statSync(source).size / 1e6)}`,
-        ...[middle(0, 'seconds'), middle(1, 'seconds'), copies === 1 && python?.seconds].map(rate),
+        ...[
+          middle(0, 'seconds'),
+          middle(2, 'seconds'),
+          middle(1, 'seconds'),
+          copies === 1 && python?.seconds,
+        ].map(rate),
         `${ratio.toFixed(2)}×`,
         `≥ ${target}× ${met(ratio >= target)}`,
         `${ratioOf('cpu').toFixed(2)}×`,
       ]);
-      peaks.push(figure(middle(0, 'megabytes')));
+      peaks.push([0, 2].map((reader) => figure(middle(reader, 'megabytes'))).join(', '));
     }
     memory.push([label, ...peaks]);
     rmSync(large);
   }
   printTable(
     `Run files: MB/s of events, median of ${ROUNDS} rounds (Python: one round)`,
-    ['File', 'MB', 'midas-daq', 'midasio', 'Python', 'Against midasio', 'Target', 'By CPU time'],
+    [
+      'File',
+      'MB',
+      'batches',
+      'events',
+      'midasio',
+      'Python',
+      'Batches against midasio',
+      'Target',
+      'By CPU time',
+    ],
     speeds,
   );
-  printTable('Run files: peak resident MB of midas-daq', ['File', '200 MB', '2 GB'], memory);
+  printTable(
+    'Run files: peak resident MB by batches, and by events',
+    ['File', '200 MB', '2 GB'],
+    memory,
+  );
 }

@@ -1,15 +1,20 @@
 // From a file or a stream to its bytes, unpacked. A reader may change the chunks that it gets.
+import { readSync } from 'node:fs';
 import { open, stat, type FileHandle } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { ByteQueue } from '../format/byte-queue.js';
 import { describe } from '../format/codec.js';
 import { MidasError } from '../format/errors.js';
 import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
-import { freshMemory, type ChunkMemory } from './chunk-memory.js';
+import { allocateChunk, freshMemory, type ChunkMemory } from './chunk-memory.js';
 
 /** A read costs as much as some hundred events. The first are small, for a file that is only opened. */
 const CHUNK_BYTES = 2 * 1024 * 1024;
 const FIRST_CHUNK_BYTES = 64 * 1024;
+const LENT_CHUNK_BYTES = 1024 * 1024;
+/** So often the event loop gets a turn. */
+const TURN_MS = 5;
 
 /** A file's name, its content, or a stream of its content. */
 export type FileSource = string | URL | Uint8Array | AsyncIterable<Uint8Array>;
@@ -28,12 +33,11 @@ export interface Input {
 // For an iteration that is dropped halfway. Node would close the file too, but with a warning.
 const dropped = new FinalizationRegistry((file: FileHandle) => void file.close().catch(() => {}));
 
-async function* fileChunks(path: string, memory: ChunkMemory): AsyncGenerator<Buffer> {
+async function* fileChunks(path: string): AsyncGenerator<Buffer> {
   const file = await open(path);
-  const allocate = memory();
   let size = FIRST_CHUNK_BYTES;
   const read = () => {
-    const reading = file.read(allocate(size), 0, size);
+    const reading = file.read(allocateChunk(size), 0, size);
     // It is awaited only once the chunk before it has been used.
     reading.catch(() => {});
     return reading;
@@ -50,6 +54,29 @@ async function* fileChunks(path: string, memory: ChunkMemory): AsyncGenerator<Bu
     }
   } finally {
     dropped.unregister(read);
+    await file.close();
+  }
+}
+
+/**
+ * On this thread, so that the bytes are still in the processor's cache when they are used. That is
+ * faster than reading ahead on another.
+ */
+async function* lentChunks(path: string, memory: ChunkMemory): AsyncGenerator<Buffer> {
+  const [file, allocate] = [await open(path), memory()];
+  dropped.register(allocate, file, allocate);
+  try {
+    for (let turn = performance.now(); ;) {
+      const chunk = allocate(LENT_CHUNK_BYTES);
+      const size = readSync(file.fd, chunk, 0, chunk.length, null);
+      if (size === 0) return;
+      yield size < chunk.length ? chunk.subarray(0, size) : chunk;
+      if (performance.now() - turn < TURN_MS) continue;
+      await setImmediate();
+      turn = performance.now();
+    }
+  } finally {
+    dropped.unregister(allocate);
     await file.close();
   }
 }
@@ -72,12 +99,9 @@ export async function inputOf(source: FileSource): Promise<Input> {
     if (stats.isDirectory()) throw new MidasError('SS_INVALID_FORMAT', `${name}: is a directory`);
     // Some network file systems give every file the inode 0.
     const identity = stats.ino ? `${stats.dev} ${stats.ino}` : name;
-    return {
-      name,
-      identity,
-      repeatable: stats.isFile(),
-      chunks: (memory) => fileChunks(name, memory),
-    };
+    const chunks = (memory: ChunkMemory) =>
+      stats.isFile() && memory !== freshMemory ? lentChunks(name, memory) : fileChunks(name);
+    return { name, identity, repeatable: stats.isFile(), chunks };
   }
   if (source instanceof Uint8Array) {
     return { name: '(bytes)', repeatable: true, chunks: () => copies([source]) };

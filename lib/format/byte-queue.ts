@@ -2,6 +2,9 @@
 
 const NOTHING = Buffer.alloc(0);
 
+/** Memory that holds one chunk, and whose bytes before that chunk the queue may overwrite. */
+export const withHeadroom = new WeakSet<ArrayBufferLike>();
+
 export class ByteQueue {
   /** The bytes at hand are those of `bytes` from `at` on. A reader advances `at`. */
   bytes: Buffer = NOTHING;
@@ -41,6 +44,7 @@ export class ByteQueue {
     }
     if (this.available >= count) return true;
     if (!(await this.#pull())) return false;
+    if (this.#prepend(count)) return true;
     // Not from Node's pool: events are views of this memory, and must start aligned.
     const joined = Buffer.allocUnsafeSlow(count);
     let filled = this.bytes.copy(joined, 0, this.at);
@@ -84,6 +88,20 @@ export class ByteQueue {
 
   async close(): Promise<void> {
     await this.#chunks.return?.();
+  }
+
+  /** Joins the bytes at hand to the next chunk where it lies, if there is room before it. */
+  #prepend(count: number): boolean {
+    const { available } = this;
+    const { buffer, byteOffset, length } = this.#coming;
+    // Eight more, for `moveBack`.
+    const fits = available + 8 <= byteOffset && available + length >= count;
+    if (this.#comingAt > 0 || !fits || !withHeadroom.has(buffer)) return false;
+    const joined = Buffer.from(buffer, byteOffset - available - 8, 8 + available + length);
+    this.bytes.copy(joined, 8, this.at);
+    this.#show(joined, 8);
+    this.#comingAt = length;
+    return true;
   }
 
   #show(bytes: Buffer, at: number): void {

@@ -47,6 +47,8 @@ async function* frame(
   if (!checked || flags >> 6 !== 1 || sizes >> 6 !== 1) {
     throw Fault.damage("an LZ4 frame's header is wrong");
   }
+  // Now, since the header's memory may be used again.
+  const announced = flags & Flag.size ? header.readBigUInt64LE(2) : undefined;
   const most = 1 << (8 + 2 * (sizes >> 4));
   const content = flags & Flag.checksum ? hash.create32() : undefined;
   let total = 0;
@@ -74,7 +76,7 @@ async function* frame(
   if (content && (await word(input)) !== content.digest() >>> 0) {
     throw Fault.damage('the LZ4 checksum is wrong');
   }
-  if (flags & Flag.size && header.readBigUInt64LE(2) !== BigInt(total)) {
+  if (announced !== undefined && announced !== BigInt(total)) {
     throw Fault.damage('an LZ4 frame does not have the size that it announces');
   }
 }
