@@ -2,15 +2,19 @@
 import { spawnSync } from 'node:child_process';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { NOON, definition, values } from '../history/support.js';
 import { ROOT, SANITIZED } from '../support/midas.js';
 import { COMPRESSIONS, fileWith, record, word } from './support.js';
 
 /** The error or first problem that reading gives in a process with a small heap, and that process's peak in MB. */
 function underCap(reader, content) {
   const script = `
-    import { openRun, readOdb } from 'midas-daq/files';
+    import { openHistory, openRun, readOdb } from 'midas-daq/files';
     const readRun = async (file) => (await openRun(file)).end();
     const runOdb = async (file, options) => (await openRun(file, options)).odb;
+    const channels = (length) => Array.from({ length }, (_, index) => ({ event: 'HV', tag: 'V', index }));
+    const points = async (file) => (await openHistory(file)).read(channels(50), { from: 0 });
+    const bins = async (file) => (await openHistory(file)).readBinned(channels(4), { from: 0, bins: 1e6 });
     let message;
     const onProblem = (problem) => (message ??= problem.message);
     const tree = await ${reader}(process.argv[1], { onProblem }).catch((e) => void (message = e.message));
@@ -32,6 +36,11 @@ const endless = (pack, start, filler) => {
 };
 const many = (count, line, gap = '') =>
   Array.from({ length: count }, (_, i) => line(`Channel number ${i}`)).join(gap);
+const hst = (count) =>
+  Buffer.concat([
+    definition(1, NOON, 'HV', { V: 50 }),
+    ...Array.from({ length: count }, (_, i) => values(1, NOON + (i ^ 1), ...Array(50).fill(0.5))),
+  ]);
 const BEGIN = record(0x8000, 7, '{}');
 const doubling = Array.from(
   { length: 30 },
@@ -153,6 +162,8 @@ test.each([
     /over 100 attributes/,
   ],
   ['120 MB of line ends', 'readOdb', () => `[/]${'\r\n'.repeat(6e7)}a = INT : 1\r\n`, /^1 keys$/],
+  ['ten million points of history', 'points', () => hst(200_000), /^50 keys$/],
+  ['four million bins', 'bins', () => hst(10), /^4 keys$/],
 ])('%s: read, or refused by name, in little memory', (_, reader, make, expected) => {
   const [message, megabytes] = underCap(reader, make());
   expect(message).toMatch(expected);

@@ -120,8 +120,6 @@ test.each([
   ['[/A]\nx = STRING : [3', /:2:1: \/A\/x: the \[ before its value is not closed/],
   ['[/A]\nx = STRING : [====#$\n', /:2:1: .*is not closed/],
   ['[/A]\nx = STRING[2] :\n[32] a\n[32] b\nnex', /:5:1: expected/],
-  ['{"a": [1, -Infinity]}', /:1:11: .*write -Infinity in quotes/],
-  ['{"a": NaN}', /:1:7: .*write NaN in quotes/],
   ['// saved in May\n{"a": 1}', /:1:1: not valid JSON: invalid comment/],
   ['{"a/key": {"type": "N/A"}, "a": 1}', /\/a: its type is "N\/A"/],
   ['{"a": null}', /:1:7: \/a: the ODB cannot hold null/],
@@ -166,6 +164,11 @@ test.each([
   ]) {
     expect(await withProblems(text)).toEqual([{ x }, []]);
   }
+});
+
+test('JSON may have NaN and infinity without quotes', async () => {
+  const a = [1, -Infinity, NaN, NaN, Infinity, -Infinity];
+  expect(await read('{"a": [1, -Infinity, NaN, -nan, inf, -1.#INF]}')).toEqual({ a });
 });
 
 test('names that differ only in odd bytes are different keys', async () => {

@@ -6,7 +6,7 @@ const LARGEST_BLOCK = 4 * 1024 * 1024;
 /** How far back a match can reach. */
 const WINDOW = 64 * 1024;
 /** Output is handed on in pieces, since one event that is kept holds on to all of its piece. */
-const PIECE = 256 * 1024;
+const PIECE = 1024 * 1024;
 const SPARE = 32;
 const INPUT = 0;
 const OUTPUT = INPUT + LARGEST_BLOCK + SPARE + WINDOW;

@@ -4,7 +4,9 @@ import type { MidasError } from '../errors.js';
 import type { Dump } from './dump.js';
 import { LONGEST_NAME, MOST_DEPTH } from './limits.js';
 
-const WORD = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null/y;
+/** Also what Python's json module and C's printf write for NaN and infinity. */
+const WORD =
+  /-?(?:NaN|nan|Infinity|inf|1\.#[A-Z]{3,4}0*)|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null/y;
 /** A part of a string. Bounded, since the pattern's stack grows with each repeat. */
 const LETTERS = /(?:[^"\\\n]+|\\["\\/bfnrt]|\\u[\da-fA-F]{4}){1,1000}/y;
 
@@ -84,10 +86,7 @@ export class JsonScanner {
 
   expected(what: string): MidasError {
     const here = this.dump.text.slice(this.at, this.at + 9);
-    // As Python's json module writes them.
-    const [bare] = /^(?:NaN|-?Infinity)/.exec(here) ?? [];
     let why = here === '' ? `the file ends where ${what} is due` : `expected ${what}`;
-    if (bare) why = `write ${bare} in quotes`;
     if (/^\/[/*]/.test(here)) why = 'invalid comment';
     return this.dump.error(this.at, `not valid JSON: ${why}`);
   }

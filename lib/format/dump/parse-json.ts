@@ -21,9 +21,11 @@ function literal({ text }: Dump, json: JsonScanner, start: number): unknown {
   const first = text.charAt(start);
   if (first === '"') return json.stringFrom(start);
   if (first === '{' || first === '[') return first === '{' ? {} : [];
-  if (first >= 'a') return first === 'n' ? null : first === 't';
   const source = text.slice(start, json.at);
+  if (first === 't' || first === 'f') return first === 't';
+  if (source === 'null') return null;
   const value = Number(source);
+  if (Number.isNaN(value)) return notFinite(source);
   return Number.isSafeInteger(value) || !INTEGER.test(source) ? value : BigInt(source);
 }
 
@@ -50,7 +52,7 @@ function guessType(dump: Dump, offset: number): number {
     const word = source.startsWith('"') ? source.slice(1, -1) : '';
     bool &&= /^[tf]/.test(source);
     int &&= INTEGER.test(source) && (Number(source) | 0) === Number(source);
-    float &&= /^[-\d]/.test(source) || NOT_FINITE.test(word);
+    float &&= /^(?:[-\dNIi]|na)/.test(source) || NOT_FINITE.test(word);
     hex &&= HEX.test(word);
   });
   if (bool || int) return bool ? TIDS.bool : TIDS.int32;
