@@ -20,7 +20,7 @@ const USAGE = `Usage: midas-daq <command>
       Print a span of history as CSV.
   probe HOST:PORT [--reply-format TEMPLATE] [--reply-ignore REGEXP] [--timeout MS]
       Send TRIGGERED to a watchdog device and show how its reply is understood.
-  simulate [--port 5000] [--host 127.0.0.1] [--dialect plain]
+  simulate [--port 5000] [--host 127.0.0.1] [--dialect plain] [--traits NAME,...]
       Run a simulated watchdog device, controlled from standard input.`;
 
 type Command = (args: string[]) => Promise<number> | number;

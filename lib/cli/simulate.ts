@@ -5,17 +5,32 @@ import { CHANNELS, listTrips } from '../watchdog/channels.js';
 import { DIALECTS, isDialect, type DialectName } from '../watchdog/simulator/dialects.js';
 import { FAULTS, isFault } from '../watchdog/simulator/faults.js';
 import { Simulator } from '../watchdog/simulator/server.js';
+import { TRAITS, isTrait, type Trait } from '../watchdog/simulator/traits.js';
 import { UsageError, wholeNumber } from './flags.js';
 
-const HELP = `Commands: trip <channel>... | trip all | reboot [quietly] | say <text> | drop | fault <name> [off] | dialect <name> | status | help | quit
+const table = (rows: [string, string][]) =>
+  rows.map(([name, about]) => `  ${name.padEnd(18)} ${about}`).join('\n');
+
+const HELP = `Commands: trip <channel>... | trip all | hold <channel>... | release <channel>... | reboot [quietly] | say <text> | drop
+  | fault <name> [off] | trait <name> [off] | dialect <name> | status | help | quit
 Faults:
-${Object.entries(FAULTS)
-  .map(([name, effect]) => `  ${name.padEnd(18)} ${effect}`)
-  .join('\n')}
+${table(Object.entries(FAULTS))}
+Traits:
+${table(Object.entries(TRAITS))}
 Dialects:
-${Object.entries(DIALECTS)
-  .map(([name, { about }]) => `  ${name.padEnd(18)} ${about}`)
-  .join('\n')}`;
+${table(Object.entries(DIALECTS).map(([name, { about }]) => [name, about]))}`;
+
+function traitNamed(name = ''): Trait {
+  if (isTrait(name)) return name;
+  throw new UsageError(`there is no trait "${name}"; there are ${Object.keys(TRAITS).join(', ')}`);
+}
+
+function channelsNamed(words: string[]): number[] {
+  if (words.length === 0) throw new Error('name a channel, or all');
+  return words[0] === 'all'
+    ? [...Array(CHANNELS).keys()]
+    : words.map((word) => wholeNumber(word, 'A channel', 0, CHANNELS - 1));
+}
 
 function dialectNamed(name = ''): DialectName {
   if (isDialect(name)) return name;
@@ -27,13 +42,16 @@ function dialectNamed(name = ''): DialectName {
 async function obey(simulator: Simulator, [command, ...words]: string[]): Promise<string> {
   const { device } = simulator;
   switch (command) {
+    case 'release':
+      for (const channel of channelsNamed(words)) device.release(channel);
+      return `released ${words.join(' ')}`;
+    case 'trait':
+      device.traits[words[1] === 'off' ? 'delete' : 'add'](traitNamed(words[0]));
+      return `traits: ${[...device.traits].join(' ') || 'none'}`;
+    case 'hold':
     case 'trip': {
-      if (words.length === 0) throw new Error('name a channel, or all');
-      const channels =
-        words[0] === 'all'
-          ? [...Array(CHANNELS).keys()]
-          : words.map((word) => wholeNumber(word, 'A channel', 0, CHANNELS - 1));
-      const ignored = channels.filter((channel) => !device.trip(channel));
+      const channels = channelsNamed(words);
+      const ignored = channels.filter((channel) => !device[command](channel));
       if (ignored.length === 0) return `tripped ${channels.join(' ')}`;
       return `not latched, because ${device.armed ? 'masked' : 'disarmed'}: ${ignored.join(' ')}`;
     }
@@ -76,11 +94,13 @@ export async function simulate(args: string[]): Promise<number> {
       port: { type: 'string', default: '5000' },
       host: { type: 'string', default: '127.0.0.1' },
       dialect: { type: 'string', default: 'plain' },
+      traits: { type: 'string', default: '' },
     },
   });
   const simulator = await Simulator.start({
     host: values.host,
     dialect: dialectNamed(values.dialect),
+    traits: values.traits.split(',').filter(Boolean).map(traitNamed),
     port: wholeNumber(values.port, '--port', 0, 65535),
   });
   console.log(

@@ -7,6 +7,7 @@ import { deafen } from './deaf-port.js';
 import { SimulatedDevice } from './device.js';
 import { DIALECTS, type Dialect, type DialectName } from './dialects.js';
 import type { Fault } from './faults.js';
+import type { Trait } from './traits.js';
 
 const GREETING = 'HAICU watchdog simulator';
 
@@ -18,6 +19,8 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
   lateMs = 3000;
   readonly #server = createServer({ noDelay: true }, (socket) => void this.#serve(socket));
   readonly #sockets = new Set<Socket>();
+  /** What the device says while it answers comes after the reply. */
+  #saidMeanwhile: string[] | undefined;
   #hear: (() => Promise<void>) | undefined;
 
   private constructor(
@@ -25,15 +28,23 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
     public port: number,
   ) {
     super();
+    this.device.say = (line) => this.#saidMeanwhile?.push(line) ?? this.say(line);
   }
 
   static async start({
     host = '127.0.0.1',
     port = 0,
     dialect = 'plain',
-  }: { host?: string; port?: number; dialect?: DialectName } = {}): Promise<Simulator> {
+    traits = [],
+  }: {
+    host?: string;
+    port?: number;
+    dialect?: DialectName;
+    traits?: Trait[];
+  } = {}): Promise<Simulator> {
     const simulator = new Simulator(host, port);
     simulator.device.dialect = dialect;
+    for (const trait of traits) simulator.device.traits.add(trait);
     await simulator.#listen();
     return simulator;
   }
@@ -93,20 +104,15 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
         commands.close();
       });
     this.emit('connection');
-    try {
-      await this.#write(socket, this.#greeting('greeting'));
-      let greeted = false;
-      for await (const command of incoming) {
-        if (socket.destroyed) break;
-        this.emit('command', command);
-        if (!greeted && this.#greeting('late-greeting')) {
-          await this.#write(socket, this.#greeting('late-greeting'));
-        }
-        greeted = true;
-        await this.#answer(socket, command);
-      }
-    } catch {
-      // The client has gone.
+    // The client has gone. Any other error, such as a listener's, must not be swallowed.
+    commands.on('error', () => {});
+    const next = () => incoming.next().catch(() => ({ done: true }) as const);
+    await this.#write(socket, this.#greeting('greeting'));
+    for (let first = true, line; !(line = await next()).done && !socket.destroyed; first = false) {
+      this.emit('command', line.value);
+      const greeting = first && this.#greeting('late-greeting');
+      if (greeting) await this.#write(socket, greeting);
+      await this.#answer(socket, line.value);
     }
     socket.destroy();
   }
@@ -128,14 +134,18 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
       }
       return;
     }
+    const said = (this.#saidMeanwhile = []);
     let lines = this.#reply(command);
+    this.#saidMeanwhile = undefined;
     if (faults.has('noise') && command === 'TRIGGERED') {
       lines = ['C\x07#3 P~N1\xff2', ...lines.slice(1)];
     }
     if (!faults.has('cut')) lines = [...lines, 'END'];
     if (faults.has('late')) await setTimeout(this.lateMs, undefined, { ref: false });
     const { prompt = '' }: Dialect = DIALECTS[this.device.dialect];
-    await this.#write(socket, lines.map((line) => `${line}\r\n`).join('') + prompt);
+    const text = [...lines, ...said].map((line) => `${line}\r\n`).join('') + prompt;
+    const listeners = this.device.traits.has('broadcasts') ? [...this.#sockets] : [socket];
+    await Promise.all(listeners.map((listener) => this.#write(listener, text)));
   }
 
   #reply(command: string): string[] {
