@@ -70,4 +70,7 @@ export default defineConfig(
     'testing',
     'cli',
   ),
+  // In the browser, only what has no I/O can be shared.
+  forbid('watchdog/page', 'backend', 'client', 'frontend', 'instrument', 'files', 'net', 'index'),
+  forbid('page', 'backend', 'client', 'frontend', 'instrument', 'files', 'net', ...TOP),
 );
