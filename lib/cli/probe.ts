@@ -1,4 +1,5 @@
 // First contact with a real device: what it says to TRIGGERED, and what we make of that.
+import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { LineError } from '../index.js';
 import { distinct } from '../watchdog/device/advice/index.js';
@@ -10,7 +11,7 @@ import {
   TRIGGERED,
   quote,
   readTrips,
-  understand,
+  understandAll,
   type Meaning,
 } from '../watchdog/device/protocol.js';
 import {
@@ -18,6 +19,7 @@ import {
   compileTemplate,
   type ReplyFormat,
 } from '../watchdog/device/reply-format.js';
+import { loadTranslator } from '../watchdog/device/translate.js';
 import { parseAddress } from '../watchdog/settings.js';
 import { UsageError, wholeNumber } from './flags.js';
 
@@ -25,15 +27,15 @@ const PLAIN = {
   blank: 'blank',
   echo: 'echo of the command',
   ok: 'acknowledgement or heading',
-  title: 'heading, if trips or a count come with it',
+  title: 'heading',
   refusal: 'REFUSAL',
   ignored: 'ignored by ReplyIgnore',
 };
 
 /** Control characters must not reach the terminal. */
-const visible = (text: string) =>
+export const visible = (text: string) =>
   text.replace(/\p{Cc}/gu, (c) => `\\x${c.charCodeAt(0).toString(16).padStart(2, '0')}`);
-const shellWord = (text: string) => `'${visible(text).replaceAll("'", `'\\''`)}'`;
+export const shellWord = (text: string) => `'${visible(text).replaceAll("'", `'\\''`)}'`;
 
 function explain(meaning: Meaning): string {
   if (meaning.kind === 'trip') {
@@ -64,34 +66,45 @@ function printLines(lines: readonly string[], format: ReplyFormat): void {
     60,
     Math.max(0, ...lines.slice(0, 1000).map((line) => visible(line).length)),
   );
-  for (const line of lines) {
-    console.log(`  ${visible(line).padEnd(width)}  | ${explain(understand(line, format))}`);
+  for (const [line, meaning] of understandAll(lines, format)) {
+    console.log(`  ${visible(line).padEnd(width)}  | ${explain(meaning)}`);
   }
 }
 
-export async function probe(args: string[]): Promise<number> {
+/** The command line of a command that talks to a device. */
+export async function deviceFlags(command: string, args: string[]) {
   const { values, positionals } = parseArgs({
     args,
     allowPositionals: true,
     options: {
       'reply-format': { type: 'string', default: '' },
       'reply-ignore': { type: 'string', default: '' },
+      replies: { type: 'string' },
       timeout: { type: 'string', default: '2000' },
     },
   });
   const [, host, port] = /^\[?(.*?)\]?:([^:]*)$/.exec(positionals[0] ?? '') ?? [];
   if (host === undefined || port === undefined || positionals.length > 1) {
-    throw new UsageError('probe takes one HOST:PORT');
+    throw new UsageError(`${command} takes one HOST:PORT`);
   }
-  const format = {
-    template: compileTemplate(values['reply-format']),
-    ignore: compileIgnore(values['reply-ignore']),
+  const replies = values.replies && resolve(values.replies);
+  return {
+    address: parseAddress(host, port),
+    timeout: wholeNumber(values.timeout, '--timeout', 1, 600_000),
+    wording: { ReplyFormat: values['reply-format'], ReplyIgnore: values['reply-ignore'] },
+    replies,
+    translate: replies ? await loadTranslator(replies) : undefined,
   };
-  const link = await DeviceLink.open(
-    parseAddress(host, port),
-    wholeNumber(values.timeout, '--timeout', 1, 600_000),
-  );
-  console.log(`Sending ${TRIGGERED} to ${host}:${port}\n`);
+}
+
+export async function probe(args: string[]): Promise<number> {
+  const { address, timeout, wording, translate } = await deviceFlags('probe', args);
+  const format = {
+    template: compileTemplate(wording.ReplyFormat),
+    ignore: compileIgnore(wording.ReplyIgnore),
+  };
+  const link = await DeviceLink.open(address, { timeout, translate });
+  console.log(`Sending ${TRIGGERED} to ${address.host}:${address.port}\n`);
   let lines;
   try {
     lines = await link.command(TRIGGERED, format);

@@ -31,6 +31,22 @@ export function parseMask(text: string): { low: number; high: number } | undefin
 export const maskBit = (mask: string, channel: number): boolean =>
   ((BigInt(mask) >> BigInt(channel)) & 1n) === 1n;
 
+export const ALL_CHANNELS = Array.from({ length: CHANNELS }, (_, channel) => channel);
+
+/** The channels whose bit is `bit`. */
+export function channelsWith(mask: string, bit = true): number[] {
+  const bits = BigInt(mask).toString(2).padStart(CHANNELS, '0');
+  return ALL_CHANNELS.filter((channel) => (bits[CHANNELS - 1 - channel] === '1') === bit);
+}
+
+/** The mask in which just these channels' bits are set. */
+export const maskOf = (channels: readonly number[]): string =>
+  `0x${channels
+    .reduce((bits, channel) => bits | (1n << BigInt(channel)), 0n)
+    .toString(16)
+    .toUpperCase()
+    .padStart(16, '0')}`;
+
 export const label = ({ channel, pin }: Pick<Trip, 'channel' | 'pin'>): string =>
   pin < 0 ? `CH${channel}` : `CH${channel} PIN${pin}`;
 
@@ -98,8 +114,7 @@ export function firstOut(trips: readonly Trip[]): Trip | undefined {
   return trips[spans.indexOf(Math.min(...spans))];
 }
 
-export function inTimeOrder(trips: readonly Trip[]): Trip[] {
+export function inTimeOrder<T extends Trip>(trips: readonly T[]): T[] {
   const origin = firstOut(trips)?.firstMs ?? 0;
-  const delay = ({ firstMs }: Trip) => (firstMs - origin) >>> 0;
-  return trips.toSorted((a, b) => delay(a) - delay(b));
+  return trips.toSorted((a, b) => ((a.firstMs - origin) >>> 0) - ((b.firstMs - origin) >>> 0));
 }

@@ -1,7 +1,7 @@
 // The watchdog's ODB tree, and what its Settings ask for.
 import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
-import { key, type Binding, type Equipment, type Midas } from '../index.js';
+import { key, type Binding, type Equipment } from '../index.js';
 import { CHANNELS, formatMask } from './channels.js';
 import type { Address } from './device/link.js';
 import { quote } from './device/protocol.js';
@@ -32,6 +32,9 @@ export const SETTINGS = {
   ReplyAccept: key.string('', { size: 256 }),
   ReassertSeconds: key.int32(0),
   Guidance: key.string('', { ...perChannel, size: 128 }),
+  RearmWhileTripped: key.bool(true),
+  Commissioned: key.bool(false),
+  RunNeedsGuard: key.bool(false),
 };
 
 export const VARIABLES = {
@@ -59,15 +62,18 @@ export const READBACK = {
 export type WatchdogEquipment = Equipment<typeof SETTINGS, typeof VARIABLES, typeof READBACK>;
 
 /** A field is undefined where its setting cannot be used; nothing is then guessed in its place. */
-export interface Request {
+export interface DesiredState {
   readonly address: Address | undefined;
   readonly mask: string | undefined;
   readonly armed: boolean | undefined;
   readonly clear: boolean;
   readonly timeout: number;
   readonly reassertMs: number;
-  /** The mask with which no channel is watched. */
-  readonly nothingWatched: string;
+  /** A set bit of the mask means "watched". */
+  readonly bitMonitors: boolean;
+  readonly rearmWhileTripped: boolean;
+  readonly commissioned: boolean;
+  readonly runNeedsGuard: boolean;
   /** The same object for as long as its settings stay the same. */
   readonly format: ReplyFormat;
   readonly names: readonly string[];
@@ -96,23 +102,17 @@ function cached<T>(compile: (text: string) => T): (text: string) => T {
 
 const COSMETIC = ['Names', 'Guidance', 'MaskBitMonitors', 'AlarmClass'];
 
-export class Requests {
+export class SettingsReader {
   readonly #template = cached(compileTemplate);
   readonly #ignore = cached(compileIgnore);
   readonly #accept = cached(compileAccept);
   #format: ReplyFormat = {};
+  #last: DesiredState | undefined;
 
   constructor(private readonly settings: Binding<typeof SETTINGS>) {}
 
-  /** Whether Clear was written after `time`, and not along with the rest, as by loading an ODB. */
-  clearWasAskedAfter({ odb }: Midas, time: number): boolean {
-    const written = (name: string) =>
-      odb.info(`${this.settings.path}/${name}`).lastWritten.getTime();
-    // The ODB keeps these times to the second.
-    return written('Clear') > time && Math.abs(written('Clear') - written('Host')) > 1000;
-  }
-
-  read(): Request {
+  /** The same object for as long as Settings stay the same. */
+  read(): DesiredState {
     const { values, problems } = this.settings.refresh();
     const unreadable = (...names: string[]) =>
       problems.some(({ key: name }) => names.includes(name));
@@ -148,19 +148,23 @@ export class Requests {
       accept: attempt(() => this.#accept(values.ReplyAccept)),
     };
     if (!isDeepStrictEqual(format, this.#format)) this.#format = format;
-    const unwatched = values.MaskBitMonitors ? 0 : 0xffffffff;
-    return {
+    const desired = {
       address,
       mask: unreadable('MaskLo', 'MaskHi') ? undefined : formatMask(values.MaskLo, values.MaskHi),
       armed: unreadable('Armed') ? undefined : values.Armed !== 0,
       clear: !unreadable('Clear') && values.Clear !== 0,
       timeout: attempt(timeout) ?? DEFAULT_TIMEOUT_MS,
       reassertMs: attempt(reassertMs) ?? 0,
-      nothingWatched: formatMask(unwatched, unwatched),
+      bitMonitors: values.MaskBitMonitors,
+      rearmWhileTripped: values.RearmWhileTripped && !unreadable('RearmWhileTripped'),
+      commissioned: values.Commissioned,
+      runNeedsGuard: values.RunNeedsGuard,
       format: this.#format,
       names: values.Names,
       alarmClass: values.AlarmClass.trim(),
       problem: complaints[0],
     };
+    if (!this.#last || !isDeepStrictEqual(desired, this.#last)) this.#last = desired;
+    return this.#last;
   }
 }

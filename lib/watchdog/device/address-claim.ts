@@ -2,7 +2,7 @@
 import { lookup } from 'node:dns/promises';
 import { SocketAddress, isIPv6 } from 'node:net';
 import type { Midas } from '../../index.js';
-import { valuesAt } from '../alarms.js';
+import { valuesAt } from '../outputs/odb.js';
 import type { Address } from './link.js';
 
 const FAMILY = /^ARDUINO_WD\d*$/i;
@@ -68,7 +68,7 @@ export class AddressClaim {
     const { midas } = this.equipment;
     for (let length = PROGRAM.length; length < midas.name.length; length++) {
       const name = midas.name.slice(0, length);
-      const [alarmClass, interval, raised] = valuesAt(midas, [
+      const [alarmClass, interval, raised] = valuesAt(midas.odb, [
         `/Programs/${name}/Alarm class`,
         `/Programs/${name}/Check interval`,
         `/Alarms/Alarms/${name}/Triggered`,
@@ -94,7 +94,7 @@ export class AddressClaim {
   #wouldDisarm(other: string): boolean {
     const { midas, name } = this.equipment;
     const paths = [other, name].map((box) => `/Equipment/${box}/Settings/Armed`);
-    const [theirs, ours] = valuesAt(midas, paths);
+    const [theirs, ours] = valuesAt(midas.odb, paths);
     return other === this.#holder && Boolean(Number(theirs)) && !Number(ours);
   }
 
@@ -105,7 +105,7 @@ export class AddressClaim {
       .filter((other) => FAMILY.test(other) && other.toLowerCase() !== name.toLowerCase());
     for (const other of others) {
       const keys = ['Readback/Address', 'Settings/Host', 'Settings/Port', 'Common/Frontend host'];
-      const [held, host, port, machine, ourMachine] = valuesAt(midas, [
+      const [held, host, port, machine, ourMachine] = valuesAt(midas.odb, [
         ...keys.map((key) => `/Equipment/${other}/${key}`),
         `/Equipment/${name}/Common/Frontend host`,
       ]);

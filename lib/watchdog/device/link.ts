@@ -1,15 +1,16 @@
 // One connection to the device, which keeps commands and replies in step.
 //
-// Replies carry no tag. If a greeting that ends in END passes for the first reply, every later reply
-// answers the command before, and ARM's empty reply would read as "no trip". So wherever that may
-// have happened, the link listens on: if another END follows, that was the real reply.
+// Replies carry no tag. A greeting that ends in END, or the reply to another client, can pass for
+// ours, and ARM's empty reply would then read as "no trip". So wherever that may have happened, the
+// link listens on, and chooses among what has come.
 import { LineClient, LineError } from '../../index.js';
-import { isAnswer, isEnd, mayBeGreeting } from './protocol.js';
+import { mayReportTrip } from './advice/patterns.js';
+import { TRIGGERED, isAnswer, isEnd, judge, mayBeGreeting, readTrips } from './protocol.js';
 import type { ReplyFormat } from './reply-format.js';
+import type { Translate } from './translate.js';
 import { isBlank, isGreeting, unprompted } from './wording/words.js';
 
 const QUIET_MS = 30;
-const MOST_HEARD = 256;
 const LIKE_A_PROMPT = /^.{0,30}[>$#:]$/;
 
 const bare = (line: string) => unprompted(line).trim();
@@ -19,104 +20,130 @@ export interface Address {
   readonly port: number;
 }
 
+/** Lines that came out of turn. `whole` if END closed them, as it does another client's reply. */
+export interface Overheard {
+  readonly lines: readonly string[];
+  readonly whole: boolean;
+}
+
+export interface LinkOptions {
+  readonly timeout: number;
+  readonly signal?: AbortSignal;
+  readonly translate?: Translate | undefined;
+  /** Called for each line out of turn, which `takeHeard` then gives. */
+  readonly onHeard?: () => void;
+}
+
+/** How well some lines answer `command`. Bad news wins, and an empty reply may be anyone's. */
+function fitness(command: string, lines: readonly string[], format?: ReplyFormat): number {
+  if (lines.every(isBlank)) return 0;
+  if (command !== TRIGGERED) {
+    return { unconfirmed: -1, confirmed: 1, refused: 2 }[judge(command, lines, format).outcome];
+  }
+  const { problem, trips } = readTrips(lines, format);
+  return problem ? 1 : 2 + trips.length;
+}
+
 export class DeviceLink {
-  /** The device may have rebooted, so its settings and our place in the dialogue are in doubt. */
-  disturbed = false;
+  /** Milliseconds for one whole reply. */
+  timeout: number;
   #client!: LineClient;
   #ended: LineError | undefined;
-  #inStep = false;
+  #replies = 0;
+  #spoken = false;
+  /** The device sends us its replies to others too. */
+  #shared = false;
   /** The lines with which the device greeted on this connection. */
   readonly #greeting = new Set<string>();
-  #replies = 0;
   readonly #prompts = new Set<string>();
-  /** What came between replies, and has not been collected. */
-  readonly #heard = new Set<string>();
-  #spoken = false;
-  /** Unrequested lines since the last END, and the last block of them that an END closed. */
+  /** Lines out of turn since the last END, and what is waiting to be taken. */
   #stray: string[] = [];
-  #extraReply: string[] | undefined;
+  #heard: Overheard[] = [];
+  /** Whole replies that have followed the present one. */
+  #rivals: string[][] | undefined;
   /** The last unrequested text, and what it was when the present reply began. */
   #fragment = '';
   #lead: string | undefined;
 
-  private constructor(public timeout: number) {}
+  private constructor(private readonly options: LinkOptions) {
+    this.timeout = options.timeout;
+  }
 
-  static async open(address: Address, timeout: number, signal?: AbortSignal): Promise<DeviceLink> {
-    const link = new DeviceLink(timeout);
-    const onUnsolicited = (line: string) => link.#onUnsolicited(line);
-    const terminator = (line: string) => {
-      if (link.#lead === undefined) link.#beginReply(line);
-      const end = isEnd(link.#mended(line));
-      // Whatever came before a reply's end cannot be a later reply.
-      if (end) link.#forgetStray();
-      return end;
-    };
+  static async open(address: Address, options: LinkOptions): Promise<DeviceLink> {
+    const link = new DeviceLink(options);
     link.#client = await LineClient.connect({
       ...address,
-      timeout,
-      signal,
-      terminator,
-      onUnsolicited,
+      timeout: options.timeout,
+      signal: options.signal,
+      terminator: (line) => link.#endsReply(line),
+      onUnsolicited: (line) => link.#onUnsolicited(line),
     });
     void link.closed.then((reason) => (link.#ended = reason));
     // Most devices that greet do so at once.
-    await link.#listen(QUIET_MS);
+    await link.#listen(() => QUIET_MS);
     return link;
   }
 
   get closed(): Promise<LineError> {
-    return this.#client.closed;
+    return this.#client.closed.then((reason) => this.#ended ?? reason);
   }
 
-  /**
-   * The reply's lines, without the greeting. With `careful` saying so of them, they are checked like
-   * the first reply.
-   */
+  /** The reply's lines, without the greeting. If `suspicious` says so of them, the link listens on. */
   async command(
     command: string,
     format?: ReplyFormat,
-    careful?: (lines: string[]) => boolean,
+    suspicious?: (lines: string[]) => boolean,
   ): Promise<string[]> {
     if (this.#ended) throw this.#ended;
+    const first = this.#replies === 0;
+    const plain = (lines: string[]) =>
+      this.#translate(
+        command,
+        lines.filter((line) => !this.#greeting.has(bare(line))),
+      );
     this.#lead = undefined;
-    const inDoubt = !this.#inStep || this.disturbed;
-    let lines = await this.#client.request(command, { timeout: this.timeout });
-    lines = lines.map((line, i) => (i === 0 ? this.#mended(line) : line));
-    if (this.#inStep && lines.some((line) => this.#greets(line))) this.disturbed = true;
-    if (inDoubt || this.disturbed || careful?.(lines)) {
-      const deadline = performance.now() + 2 * this.timeout;
-      for (;;) {
-        const greeting = mayBeGreeting(command, lines, format);
-        const extra = await this.#listen(greeting ? this.timeout : QUIET_MS);
-        if (!extra) break;
-        // The greeting can also come second, and must not replace a refusal or a trip.
-        const replaced = greeting && !extra.some(isGreeting);
-        if (replaced && !this.#inStep) this.#learnGreeting(lines.filter(isGreeting));
-        lines = replaced ? extra : [...lines, ...extra];
-        if (performance.now() > deadline) {
-          throw new LineError('TOO_LONG', `the device keeps sending after its reply to ${command}`);
-        }
-      }
+    try {
+      const raw = await this.#client.request(command, { timeout: this.timeout });
+      const replies = this.#rivals ?? [];
+      replies.unshift(raw.map((line, i) => (i === 0 ? this.#mended(line) : line)));
+      const answered = () => replies.some((lines) => !mayBeGreeting(command, plain(lines), format));
+      if (first || this.#shared) await this.#listen(() => (answered() ? QUIET_MS : this.timeout));
+      else if (suspicious?.(plain(replies[0] ?? []))) await this.#listen(() => QUIET_MS);
+      // On a new connection, what comes before the reply is a greeting.
+      const fits = replies.map((lines, i) => {
+        if (lines.length > 0 && lines.every(isGreeting)) return -2;
+        return first ? i : replies.length > 1 ? fitness(command, plain(lines), format) : 0;
+      });
+      const [reply = []] = replies.splice(fits.indexOf(Math.max(...fits)), 1);
+      this.#rivals = undefined;
+      for (const lines of replies) this.#overhear(lines, true, first);
+      if (first) {
+        this.#closeStray();
+        for (const line of reply.filter(isGreeting)) this.#greeting.add(bare(line));
+      } else if (reply.some((line) => this.#greeting.has(bare(line)))) throw this.#restart(reply);
+      this.#replies++;
+      return plain(reply);
+    } catch (error) {
+      for (const lines of this.#rivals ?? []) this.#overhear(lines, true, first);
+      this.#rivals = undefined;
+      if (!(error instanceof LineError)) throw error;
+      const { code, message } = this.#ended ?? error;
+      throw new LineError(code, message, error.lines.length > 0 ? plain([...error.lines]) : []);
     }
-    if (!this.#inStep) this.#learnGreeting(lines.filter(isGreeting));
-    this.#inStep = true;
-    this.#replies++;
-    return lines.filter((line) => !this.#greets(line));
   }
 
-  get hasNews(): boolean {
-    return this.disturbed || this.#heard.size > 0;
-  }
-
-  /** The lines that nobody asked for, since the last call. Prompts and the greeting are left out. */
-  takeHeard(): string[] {
-    const lines = [...this.#heard];
-    this.#heard.clear();
-    return lines;
+  /** What came out of turn since the last call. Prompts and the greeting are left out. */
+  takeHeard(): Overheard[] {
+    if (!this.#rivals) this.#closeStray();
+    return this.#heard.splice(0);
   }
 
   close(): void {
     this.#client.close();
+  }
+
+  #translate(command: string | undefined, lines: string[]): string[] {
+    return this.options.translate?.(command, lines) ?? lines;
   }
 
   /** On a slow line, a command can go out in the middle of the prompt, whose rest opens the reply. */
@@ -125,56 +152,67 @@ export class DeviceLink {
     return unprompted(whole).length < unprompted(line).length ? whole : line;
   }
 
-  #beginReply(line: string): void {
-    this.#lead = this.#fragment;
-    this.#fragment = '';
-    const cutPrompt = unprompted(`${this.#lead}${line}`).length <= unprompted(line).length;
-    if (cutPrompt) this.#heard.delete(this.#lead.trim());
-  }
-
-  #greets(line: string): boolean {
-    return this.#greeting.has(bare(line));
-  }
-
-  #learnGreeting(lines: readonly string[]): void {
-    for (const line of lines) this.#greeting.add(bare(line));
-  }
-
-  #forgetStray(): void {
-    this.#stray = [];
-    this.#extraReply = undefined;
-    this.#spoken = true;
+  #endsReply(line: string): boolean {
+    if (this.#lead === undefined) {
+      [this.#lead, this.#fragment] = [this.#fragment, ''];
+      const cutPrompt = unprompted(`${this.#lead}${line}`).length <= unprompted(line).length;
+      if (cutPrompt && this.#stray.at(-1) === this.#lead) this.#stray.pop();
+      this.#closeStray();
+    }
+    if (!isEnd(this.#mended(line))) return false;
+    this.#rivals = [];
+    return (this.#spoken = true);
   }
 
   #onUnsolicited(line: string): void {
     const text = line.trim();
     this.#fragment = line;
     if (isEnd(text)) {
-      this.#extraReply = this.#stray;
-      this.#stray = [];
-      this.disturbed ||= this.#inStep;
-    } else if (this.#replies === 1 && LIKE_A_PROMPT.test(text) && !isAnswer(text.slice(0, -1))) {
+      if (this.#rivals) this.#rivals.push(this.#stray.splice(0));
+      else this.#overhear(this.#stray.splice(0), true, this.#replies === 0);
+    } else if (this.#isPrompt(text)) {
       this.#greeting.delete(bare(text));
       this.#prompts.add(text);
-    } else if (!isBlank(text) && !this.#prompts.has(text)) {
-      this.#stray.push(line);
-      // A reply left over from another connection is no greeting, and must count when it comes again.
-      if (!this.#spoken) this.#learnGreeting(isAnswer(text) ? [] : [text]);
-      // What also follows the first reply is a prompt, not a greeting.
-      else if (!this.#inStep) this.#greeting.delete(bare(text));
-      else if (this.#greets(text) || this.#heard.size >= MOST_HEARD) this.disturbed = true;
-      else this.#heard.add(text);
-    }
+    } else if (!isBlank(text) && !this.#prompts.has(text)) this.#stray.push(line);
+    this.options.onHeard?.();
   }
 
-  /** Waits up to `ms` for an unrequested reply. */
-  async #listen(ms: number): Promise<string[] | undefined> {
-    const deadline = performance.now() + ms;
-    while (!this.#extraReply && performance.now() < deadline) {
-      await this.#client.nextLine({ timeout: Math.ceil(deadline - performance.now()) || 1 });
+  /** It follows the first reply, and looks like a prompt or came before that reply too. */
+  #isPrompt(text: string): boolean {
+    if (this.#replies === 1) return LIKE_A_PROMPT.test(text) && !isAnswer(text.slice(0, -1));
+    return this.#replies === 0 && this.#spoken && this.#greeting.has(text) && !isGreeting(text);
+  }
+
+  #closeStray(): void {
+    if (this.#stray.length > 0) this.#overhear(this.#stray.splice(0), false, this.#replies === 0);
+  }
+
+  /** `opening` lines greet, unless they are a reply left over from another connection, or bad news. */
+  #overhear(lines: string[], whole: boolean, opening: boolean): void {
+    const isNews = (line: string) =>
+      isAnswer(line) ||
+      mayReportTrip(line, 'greeting') ||
+      (!isGreeting(line) && this.#translate(undefined, [line]).join() !== line);
+    if (opening) for (const line of lines) if (!isNews(line)) this.#greeting.add(bare(line));
+    const rest = lines.filter((line) => !this.#greeting.has(bare(line)));
+    if (rest.length > 0) this.#heard.push({ lines: this.#translate(undefined, rest), whole });
+    if (opening) return;
+    this.#shared ||= whole;
+    if (rest.length < lines.length || lines.some(isGreeting)) this.#restart([]);
+  }
+
+  #restart(lines: string[]): LineError {
+    const message = 'the device may have rebooted: it greeted out of turn';
+    this.#ended ??= new LineError('CONNECTION_LOST', message, lines);
+    this.close();
+    return this.#ended;
+  }
+
+  /** Waits until so many milliseconds have passed, which may change with what comes. */
+  async #listen(ms: () => number): Promise<void> {
+    const began = performance.now();
+    for (let left; (left = began + ms() - performance.now()) > 0;) {
+      await this.#client.nextLine({ timeout: Math.ceil(left) });
     }
-    const extra = this.#extraReply;
-    this.#extraReply = undefined;
-    return extra;
   }
 }

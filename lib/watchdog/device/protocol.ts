@@ -3,8 +3,9 @@
 import { CHANNELS, type Trip } from '../channels.js';
 import type { Fields, ReplyFormat } from './reply-format.js';
 import { answerTo, leansAgainst, respell, type Order } from './wording/orders.js';
+import { remembered } from './wording/remembered.js';
 import { countIn, saysNothing } from './wording/reports.js';
-import { labelledFields } from './wording/trip-line.js';
+import { headerOf, labelledFields } from './wording/trip-line.js';
 import { hasSignAsValue, isBlank, unprompted, wordsOf } from './wording/words.js';
 
 export const TRIGGERED = 'TRIGGERED';
@@ -58,39 +59,57 @@ function toTrip({ ch = -1, pin = -1, first, last = 0 }: Fields): Meaning {
   return { kind: 'trip', trip, timed: first !== undefined };
 }
 
-/** One line of a reply to TRIGGERED. */
-export function understand(raw: string, format: ReplyFormat = {}): Meaning {
-  if (isBlank(raw)) return { kind: 'blank' };
-  if (isRefusal(raw)) return { kind: 'refusal' };
+const byGrammar = remembered((raw: string): Meaning => {
   const line = unprompted(raw);
   const words = wordsOf(raw) ?? [];
-  const fields = format.template?.(raw.trim()) ?? format.template?.(line) ?? labelledFields(words);
-  // Before ReplyIgnore, which must never hide a trip.
+  const fields = labelledFields(words);
   if (fields) return toTrip(fields);
-  if (format.ignore?.(line, TRIGGERED)) return { kind: 'ignored' };
   if (hasSignAsValue(line)) return UNKNOWN;
   const count = countIn(line, words);
   if (count !== undefined) return { kind: 'count', count };
   const kind = saysNothing(line, words);
   return kind ? { kind } : UNKNOWN;
+});
+
+/** One line of a reply to TRIGGERED. */
+export function understand(raw: string, format: ReplyFormat = {}): Meaning {
+  if (isBlank(raw)) return { kind: 'blank' };
+  if (isRefusal(raw)) return { kind: 'refusal' };
+  const line = unprompted(raw);
+  const fields = format.template?.(raw.trim()) ?? format.template?.(line);
+  const meaning = fields ? toTrip(fields) : byGrammar(raw);
+  // ReplyIgnore must never hide a trip, even one that is out of range.
+  const isTrip = meaning.kind === 'trip' || (meaning.kind === 'unclear' && meaning !== UNKNOWN);
+  return !isTrip && format.ignore?.(line, TRIGGERED) ? { kind: 'ignored' } : meaning;
+}
+
+/** Lines that came together. A header among them says how to read the rows below it. */
+export function understandAll(lines: readonly string[], format: ReplyFormat = {}) {
+  let row: ReplyFormat['template'];
+  const template = (line: string) => format.template?.(line) ?? row?.(line);
+  const found = lines.map((line): [string, Meaning] => {
+    const header = headerOf(line);
+    row = header ?? row;
+    return [line, header ? { kind: 'ok' } : understand(line, { ...format, template })];
+  });
+  const listed = found.some(([, { kind }]) => kind === 'trip' || kind === 'count');
+  return found.map(
+    ([line, meaning]) => [line, meaning.kind === 'title' && !listed ? ALONE : meaning] as const,
+  );
 }
 
 /** The lines of a reply to TRIGGERED, without END. */
 export function readTrips(lines: readonly string[], format?: ReplyFormat): Reading {
-  const trips = new Map<number, Trip>();
+  // A device may announce a trip just before it lists it, and the list says more.
+  const trips = new Map<number, Meaning & { kind: 'trip' }>();
   const unclear: string[] = [];
   const counts: [line: string, count: number][] = [];
   let tripLines = 0;
-  let timed = true;
   let problem: string | undefined;
-  const meanings = lines.map((line) => [line, understand(line, format)] as const);
-  const listed = meanings.some(([, { kind }]) => kind === 'trip' || kind === 'count');
-  for (const [line, found] of meanings) {
-    const meaning = found.kind === 'title' && !listed ? ALONE : found;
+  for (const [line, meaning] of understandAll(lines, format)) {
     if (meaning.kind === 'trip') {
       tripLines++;
-      timed &&= meaning.timed;
-      if (!trips.has(meaning.trip.channel)) trips.set(meaning.trip.channel, meaning.trip);
+      if (!trips.get(meaning.trip.channel)?.timed) trips.set(meaning.trip.channel, meaning);
     } else if (meaning.kind === 'count') counts.push([line, meaning.count]);
     else if (meaning.kind === 'refusal') {
       problem ??= `the device refused ${TRIGGERED}: ${quote(line)}`;
@@ -99,12 +118,14 @@ export function readTrips(lines: readonly string[], format?: ReplyFormat): Readi
       problem ??= `reply not understood: ${quote(line)}: ${meaning.why}`;
     }
   }
-  const wrong = counts.find(([, count]) => count !== tripLines);
+  const wrong = counts.find(([, count]) => count !== tripLines && count !== trips.size);
   if (wrong && !problem) {
     unclear.push(wrong[0]);
     problem = `reply not understood: ${quote(wrong[0])}: the reply lists ${tripLines} trips`;
   }
-  return { trips: [...trips.values()], timed, problem, unclear };
+  const found = [...trips.values()];
+  const timed = found.every((meaning) => meaning.timed);
+  return { trips: found.map(({ trip }) => trip), timed, problem, unclear };
 }
 
 /** The line as ReplyAccept also sees it: with `{mask}` for the requested mask, however spelled. */
@@ -114,6 +135,18 @@ export const withMaskNamed = (line: string, mask: string | undefined): string =>
 /** Whether the line says that the device is not in this state, whatever else it says. */
 export const denies = (line: string, armed: boolean): boolean =>
   answerTo(armed ? 'ARM' : 'DISARM', line) === 'no';
+
+/** Whether the line says no more than that the device is armed, or that it is disarmed. */
+export const statesArming = (line: string): boolean =>
+  /armed/i.test(line) && (answerTo('ARM', line) === 'yes' || answerTo('DISARM', line) === 'yes');
+
+/** An error such as `ERR already armed` says that there was nothing to do. */
+function answerOfError(order: Order, line: string, mask?: string): 'yes' | 'no' {
+  const reason = unprompted(line).replace(/^\W*ERR[a-z]*\W*(?:\d+\b\W*)?/i, '');
+  const bare = reason.replace(/^(?:ARM|DISARM|CLEAR)\b\W*/, '');
+  const needless = /\balready\b|^not armed\W*$|^no(?:thing)? (?!err)/i.test(bare);
+  return needless && answerTo(order, bare, mask) === 'yes' ? 'yes' : 'no';
+}
 
 /** The reply to an order. `mask` is the device's, which a reply to ARM or DISARM may repeat. */
 export function judge(
@@ -135,7 +168,7 @@ export function judge(
     );
   };
   for (const line of lines.filter((text) => !isBlank(text))) {
-    const answer = isRefusal(line) ? 'no' : answerTo(order, line, wanted);
+    const answer = (isRefusal(line) ? answerOfError : answerTo)(order, line, wanted);
     if (answer === 'no') return { outcome: 'refused', against: [line], erred: isRefusal(line) };
     if (!answer && !accepted(line)) unknown.push(line);
   }
@@ -150,9 +183,11 @@ export function mayBeGreeting(
 ): boolean {
   const last = lines.findLast((line) => !isBlank(line));
   if (last === undefined) return false;
-  return command === TRIGGERED
-    ? ['unclear', 'ignored', 'title'].includes(understand(last, format).kind)
-    : judge(command, [last], { accept: format.accept }).outcome === 'unconfirmed';
+  if (command !== TRIGGERED) {
+    return judge(command, [last], { accept: format.accept }).outcome === 'unconfirmed';
+  }
+  const meaning = understandAll(lines, format).findLast(([line]) => line === last)?.[1];
+  return ['unclear', 'ignored', 'title'].includes(meaning?.kind ?? '');
 }
 
 /** Whether a line is recognised as answering some command. */

@@ -1,5 +1,6 @@
 // Settings/ReplyFormat, ReplyIgnore and ReplyAccept: a site's own wording, without touching code.
 import { Script, createContext } from 'node:vm';
+import { remembered } from './wording/remembered.js';
 
 export type Field = 'ch' | 'pin' | 'first' | 'last';
 export type Fields = Partial<Record<Field, number>>;
@@ -18,7 +19,6 @@ export interface Pattern {
 
 const FIELDS = ['ch', 'pin', 'first', 'last', 'skip'];
 const SLOWEST_MATCH_MS = 250;
-const MOST_REMEMBERED = 256;
 // On the Arduino Mega and Due.
 const PIN_A0 = 54;
 const ANALOG_PINS = 16;
@@ -99,13 +99,8 @@ function compileRegExp(source: string, refuse: () => Error): (line: string) => b
     }
     return false;
   };
-  // Each timed run costs a thread, and a device says the same things at every poll.
-  const known = new Map<string, boolean>();
-  return (line: string): boolean => {
-    if (known.size >= MOST_REMEMBERED) known.clear();
-    if (!known.has(line)) known.set(line, matches(line));
-    return known.get(line) === true;
-  };
+  // Each timed run costs a thread.
+  return remembered(matches);
 }
 
 /** As a plain regular expression, this could match nothing. */

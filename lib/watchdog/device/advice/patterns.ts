@@ -1,11 +1,11 @@
-// The values that are suggested for ReplyIgnore and ReplyAccept. No I/O.
+// What an unknown line may mean, and so what is suggested for ReplyIgnore and ReplyAccept. No I/O.
 //
 // A suggestion gets pasted without much thought, so a line that looks like bad news gets none. The
-// lists of words here only withhold advice; nothing is believed because it is missing from them.
+// lists of words here only add caution; nothing is believed because it is missing from them.
 import { LONGEST_SAVED } from '../../channels.js';
-import { TRIGGERED, orderOf, understand, withMaskNamed } from '../protocol.js';
+import { TRIGGERED, orderOf, statesArming, understand, withMaskNamed } from '../protocol.js';
 import { escapeRegExp, type ReplyFormat } from '../reply-format.js';
-import { answerTo, leansAgainst, type Order } from '../wording/orders.js';
+import { leansAgainst, type Order } from '../wording/orders.js';
 import { isGreeting, lacksValue, unprompted } from '../wording/words.js';
 
 export type Suggestion = { readonly value: string } | { readonly unsafe: string };
@@ -26,11 +26,19 @@ const NAMES_CHANNEL = /(?<![a-z])(?:ch|chan|channel|pin|input)[ =:#]*[ad]?\d/i;
 const FAILURE =
   /\?|n't\b|\b(?:err|fail|unknown|unrecog|invalid|illegal|unable|refus|reject|den[iy]|ignor|unchanged|busy|wait|pending|timeout|usage|syntax|sorry|leak|emergency|broken|over(?:temp|heat|load)|(?:not?|nope|dead|high|cannot|never|nac?k|bad|false|locked|open|low|lost)\b)/i;
 const NIL = /\b0 (?:channels|inputs)|\b(?:nothing|none)\b|(?<!\w)(?:-\d|[!~][\w{])/i;
+const TROUBLE =
+  /\b(?:trip|trig|latch|alarm|alert|fault|fired|leak|quench|emergency|over(?:temp|heat))/i;
+const OUTCRY = /!|\b(?:interlock|warn\w*|fail\w*|open|low|high|lost|broken|bad|dead|no flow)\b/i;
+const SET_NUMBER =
+  /0x0*[1-9a-f]\w*|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b|[1-9]\d*/gi;
+/** Versions, addresses, dates and masks. */
+const SERIALS =
+  /\d+(?:\.\d+)+|\d{4}-\d\d-\d\d|\d\d:\d\d:\d\d|0x\w+|\b[\da-f]{8}(?:[\da-f]{8})?\b/gi;
 const UNDONE = /\b(?:old|was|off|cleared|reset)\b/i;
 const START_UP = /\b(?:(?:re)?boot|restart|starting|init|setup|brown|power|ready\b)/i;
 
 /** Quotes and the like are spelled out, so that the value survives the log, a shell and odbedit. */
-const literal = (text: string) =>
+export const literal = (text: string) =>
   escapeRegExp(text).replace(/[^ -~]|["'<`]/g, (character) => {
     const code = character.charCodeAt(0).toString(16);
     return code.length > 2 ? `\\u${code.padStart(4, '0')}` : `\\x${code.padStart(2, '0')}`;
@@ -56,10 +64,27 @@ function joined(present: string | undefined, added: readonly string[]): Suggesti
     : { value };
 }
 
+/** How many of its numbers may stand for channels. */
+function unexplainedNumbers(line: string): number {
+  const rest = withoutReadings(line).replace(/\b64 (?:channels|inputs)|\barmed[ =:]+1\b/gi, '');
+  return rest.match(SET_NUMBER)?.length ?? 0;
+}
+
+/**
+ * Whether a line that is not understood may report a trip. A greeting and the reply to an order
+ * have versions, codes and masks of their own, so there it takes more.
+ */
+export function mayReportTrip(raw: string, context?: 'greeting' | Order): boolean {
+  const line = unprompted(raw).replace(DENIED, '');
+  if (NAMES_CHANNEL.test(line) || (context !== 'CLEAR' && TROUBLE.test(line))) return true;
+  const starting = context === 'greeting' || START_UP.test(line) || isGreeting(line);
+  if (!context && !starting) return unexplainedNumbers(line) > 0 || OUTCRY.test(line);
+  return unexplainedNumbers(line.replace(SERIALS, '')) > 1;
+}
+
 function whyNotIgnore(line: string): string | undefined {
   // The state is read from an ignored line too.
-  const states = (['ARM', 'DISARM'] as const).some((order) => answerTo(order, line) === 'yes');
-  if (states && /armed/i.test(line)) return undefined;
+  if (statesArming(line)) return undefined;
   if (understand(line).kind === 'count') {
     return 'a count that disagrees shows that trips are missed';
   }
@@ -67,11 +92,7 @@ function whyNotIgnore(line: string): string | undefined {
   if (TRIP_WORD.test(rest) || NAMES_CHANNEL.test(line)) return 'the line may report a trip';
   if (isGreeting(line) || START_UP.test(line)) return 'it would hide a reboot';
   if (FAILURE.test(rest)) return 'the line may report a failure';
-  const numbers = withoutReadings(rest).replace(/\b64 (?:channels|inputs)|\barmed[ =:]+1\b/gi, '');
-  const set = /[1-9]|0x0*[a-f]|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b/i.test(
-    numbers,
-  );
-  return set ? 'its number may stand for tripped channels' : undefined;
+  return unexplainedNumbers(rest) > 0 ? 'its number may stand for tripped channels' : undefined;
 }
 
 /** The ReplyIgnore that passes over this line as well. It answered TRIGGERED, or came `unasked`. */

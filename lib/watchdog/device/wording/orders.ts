@@ -1,5 +1,6 @@
 // What one line says of ARM, DISARM, MASK or CLEAR. No I/O.
 import { phrase } from './phrase.js';
+import { remembered } from './remembered.js';
 import { CHANNELS, NO_TRIPS, TRIPS } from './reports.js';
 import {
   ACK,
@@ -152,7 +153,7 @@ export function leansAgainst(order: Order, line: string): boolean {
 }
 
 /** `mask` is the one that the device should have. Undefined if the line is neither yes nor no. */
-export function answerTo(order: Order, raw: string, mask?: string): 'yes' | 'no' | undefined {
+export const answerTo = remembered((order: Order, raw: string, mask?: string) => {
   const line = mask && order === 'MASK' ? respell(raw, mask) : raw;
   // Only a plain echo: `ARM...` has not happened yet.
   if (order !== 'MASK' && unprompted(line).toUpperCase() === order) return 'yes';
@@ -164,4 +165,4 @@ export function answerTo(order: Order, raw: string, mask?: string): 'yes' | 'no'
   }
   const otherMask = order === 'MASK' && mask !== undefined && showsOtherMask(line, mask);
   return otherMask || contradicts(order, line, words) ? 'no' : undefined;
-}
+});

@@ -1,7 +1,7 @@
 // A trip given as labelled fields, such as `CH3 PIN12 FIRST=1000 LAST=2000`. No I/O.
-import { pinNumber, type Field, type Fields } from '../reply-format.js';
+import { pinNumber, type Field, type Fields, type ReplyFormat } from '../reply-format.js';
 import { phrase } from './phrase.js';
-import { SUBJECT, isNumber } from './words.js';
+import { SUBJECT, isNumber, unprompted } from './words.js';
 
 const TRIPPED = '(trip|tripped|trig|trigger|triggered|latched)';
 const ID = '(no|nr|num|number|id|index)?';
@@ -66,4 +66,26 @@ export function labelledFields(line: readonly string[]): Fields | undefined {
     words = [];
   }
   return closes(words) && 'ch' in fields && 'pin' in fields ? fields : undefined;
+}
+
+const cellsOf = (line: string) =>
+  unprompted(line)
+    .trim()
+    .split(/[,\t]/.test(line) ? / *[,\t][ \t]*/ : / +/);
+
+/** The reader for the rows below a header such as `ch,pin,first_ms,last_ms`, if this line is one. */
+export function headerOf(line: string): ReplyFormat['template'] {
+  if (/[^a-z_,\s()[\]]/i.test(unprompted(line))) return undefined;
+  const columns = cellsOf(line.replace(/ +[([]?ms\b/gi, '_ms')).map((cell) =>
+    fieldNamed(cell.toLowerCase().match(/[a-z]+/g) ?? [], (words) => words.length === 0),
+  );
+  const distinct = new Set(columns).size === columns.length && !columns.includes(undefined);
+  if (!distinct || columns.length < 2 || !columns.includes('ch')) return undefined;
+  return (row) => {
+    const cells = cellsOf(row);
+    const fits = (cell: string, i: number) =>
+      (columns[i] === 'pin' ? /^[ad]?\d+$/i : /^\d+$/).test(cell);
+    if (cells.length !== columns.length || !cells.every(fits)) return undefined;
+    return Object.fromEntries(cells.map((cell, i) => [String(columns[i]), pinNumber(cell)]));
+  };
 }
