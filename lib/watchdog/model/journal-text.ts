@@ -1,16 +1,10 @@
 // The journal's sentences for the logs. Times are local, like the logs' own.
 import { label } from '../channels.js';
-import { delay, isTimed } from './episode.js';
-import {
-  CAUSES,
-  channelsOfBits,
-  type Ending,
-  type Entry,
-  type Episode,
-  type Lapse,
-  type Span,
-} from './format.js';
+import { CAUSES, delayOf, isTimed } from './journal-format.js';
+import type { Ending, Entry, Episode, Lapse, Signature, Span } from './journal-format.js';
 
+/** With room to spare below the length at which the log cuts a message. */
+const MESSAGE_BYTES = 700;
 /** A span up to this long reads as one time. */
 const MOMENT_MS = 2000;
 
@@ -38,16 +32,18 @@ export const named = (entry: Entry): string =>
 function place(episode: Episode, entry: Entry): string {
   const first = episode.trips[0] as Entry;
   if (entry === first) return episode.firstOut === null ? '' : ', first out';
-  if (!isTimed(episode)) return '';
+  const delay = delayOf(episode, entry);
+  if (delay === undefined) return '';
   const origin = episode.firstOut === null ? `CH${first.channel}` : 'the first';
-  return `, ${duration(delay(first, entry))} after ${origin}`;
+  return `, ${duration(delay)} after ${origin}`;
 }
 
 /** For the main log. */
 export function briefTrip(episode: Episode, entry: Entry): string {
   const moment = entry.after !== null && entry.seen - entry.after <= MOMENT_MS;
   const when = moment ? `at ${stamp(entry.seen).slice(11, 19)}` : during(entry, 19);
-  return `trip on ${named(entry)} ${when}${place(episode, entry)}`;
+  const still = entry.stillBad ? ', still bad after Clear' : '';
+  return `trip on ${named(entry)} ${when}${place(episode, entry)}${still}`;
 }
 
 /** For the permanent record. */
@@ -80,8 +76,22 @@ export function ending(episode: Episode, how: Ending, span: Span): string {
 export const channelList = (channels: readonly number[]): string =>
   channels.map((channel) => `CH${channel}`).join(', ');
 
-export const maskText = (masked: string): string =>
-  `masked channels: ${channelList(channelsOfBits(masked)) || 'none'}`;
+/** What follows an action in a log. */
+export const signed = ({ name, note }: Signature): string =>
+  `${name ? ` (${name})` : ''}${note ? `. Note: ${note}` : ''}`;
+
+/** Messages that each start with `lead`, and together list the trips. */
+export function listings(lead: string, entries: readonly Entry[]): string[] {
+  const parts: string[] = [];
+  for (const text of entries.map(named)) {
+    const longer = `${parts.at(-1)}; ${text}`;
+    if (parts.length > 0 && Buffer.byteLength(longer) <= MESSAGE_BYTES) {
+      parts[parts.length - 1] = longer;
+    } else parts.push(`${lead} ${text}`);
+  }
+  if (parts.length <= 1) return [parts[0] ?? `${lead} no trip`];
+  return parts.map((part, i) => `${part} [part ${i + 1} of ${parts.length}]`);
+}
 
 export function lapseText({ why, from, to }: Lapse): string {
   if (from === null) return to === undefined ? '' : `this record begins at ${stamp(to)}`;

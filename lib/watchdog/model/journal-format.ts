@@ -1,12 +1,13 @@
 // The journal as it is stored: lines of JSON. Fields may be added to format 1, never changed.
-// The page runs this very file, so that both read a journal alike. It must import nothing.
+// The page runs this very file, so that both read a journal alike.
 
 export const FORMAT = 1;
 /** More than the channels, since one can trip again while another stays latched. */
 export const MOST_ENTRIES = 80;
 export const MOST_ACKNOWLEDGEMENTS = 16;
 const LAST_CHANNEL = 63;
-const NAME_BYTES = 31;
+export const NAME_BYTES = 31;
+export const NOTE_BYTES = 120;
 /** Before the year 10000, whose dates are written otherwise. */
 const LAST_DATE = 2.5e14;
 
@@ -27,6 +28,12 @@ export type Cause = keyof typeof CAUSES;
 export type Ending = 'cleared' | 'forgotten';
 export type Acknowledgement = 'Clear' | 'alarm reset';
 
+/** Who did something, and why, in their own words. */
+export interface Signature {
+  name?: string;
+  note?: string;
+}
+
 /** When something happened, in Unix milliseconds. The protocol has no clock, so it is a span. */
 export interface Span {
   /** The last poll without it, if there was one. */
@@ -44,6 +51,12 @@ export interface Entry extends Span {
   /** Set once the device no longer holds the trip. */
   gone?: Ending;
   firing?: true;
+  /** It has not been in a whole list yet, so its times may be missing or change. */
+  announced?: true;
+  /** It latched again straight after a Clear. */
+  stillBad?: true;
+  /** When it last fired anew, which took its `ack` away. */
+  again?: number;
   /** Its place in the episode's `acknowledged`, once a person has done that. */
   ack?: number;
 }
@@ -63,13 +76,13 @@ export interface Episode {
   trips: Entry[];
   /** How many entries only the log has. */
   omitted?: number;
-  ended?: Span & { how: Ending };
+  ended?: Span & Signature & { how: Ending };
   /** Earliest first. */
-  acknowledged?: { by: Acknowledgement; at: number }[];
+  acknowledged?: (Signature & { by: Acknowledgement; at: number })[];
 }
 
 /** A time in which nothing was watching. */
-export interface Lapse {
+export interface Lapse extends Signature {
   format: typeof FORMAT;
   why: Cause;
   /** Null if nothing is known of the time before. */
@@ -79,37 +92,52 @@ export interface Lapse {
   times?: number;
 }
 
+/** Channels that were masked together, and still are. */
+export interface Masking extends Signature {
+  format: typeof FORMAT;
+  channels: number[];
+  since: number;
+  /** They were already masked when a frontend started at that time. */
+  found?: true;
+}
+
 export interface Contents {
   readonly current: Episode | undefined;
   /** Oldest first, like `lapses`. */
   readonly past: Episode[];
   readonly lapses: Lapse[];
+  readonly masks: Masking[];
   /** What could not be read, and why. */
   readonly damage: { readonly text: string; readonly reason: string }[];
 }
 
-/** The masked channels of `Episode.masked`. */
-export const channelsOfBits = (bits: string): number[] =>
-  [...BigInt(bits).toString(2)].reverse().flatMap((bit, channel) => (bit === '1' ? channel : []));
+/** The episode whose first trip the device has lost, though it still waits for a person. */
+export const heldEpisode = (episodes: readonly Episode[]): Episode | undefined =>
+  episodes.find(({ trips: [first] }) => first?.gone && first.ack === undefined);
 
-/**
- * The episode whose first trip the device has lost, though it still waits for a person. Later trips
- * must not take its place as the first-out. `episodes` are oldest first.
- */
-export function heldEpisode(
-  episodes: readonly Episode[],
-  waiting?: readonly number[],
-): Episode | undefined {
-  return episodes.find(
-    ({ trips: [first] }) =>
-      first?.gone && first.ack === undefined && (waiting?.includes(first.channel) ?? true),
-  );
+/** A reply format without times gives 0 for all of them. */
+export const isTimed = ({ trips }: Episode): boolean => trips.some(({ firstMs }) => firstMs !== 0);
+
+export const lacksTime = ({ announced, firstMs }: Entry): boolean => announced === true && !firstMs;
+
+/** Milliseconds after the episode's earliest trip, on the device's clock, which wraps. */
+export function delayOf(episode: Episode, entry: Entry): number | undefined {
+  const [first = entry] = episode.trips;
+  if (!isTimed(episode) || lacksTime(entry) || lacksTime(first)) return undefined;
+  return (entry.firstMs - first.firstMs) >>> 0;
 }
 
-/** A name of bounded size, whatever the key that it comes from can hold. */
-export function storedName(name: string): string {
-  const plain = name.replace(/[\p{Cc}\p{Surrogate}]/gu, ' ').trim();
-  return plain.slice(0, new TextEncoder().encodeInto(plain, new Uint8Array(NAME_BYTES)).read);
+/** One line of bounded size, whatever it comes from. */
+export function storedText(text: string, bytes = NAME_BYTES): string {
+  const plain = text.replace(/[\p{Cc}\p{Surrogate}]/gu, ' ').trim();
+  return plain.slice(0, new TextEncoder().encodeInto(plain, new Uint8Array(bytes)).read);
+}
+
+export function readSignature({ name, note }: { name?: unknown; note?: unknown }): Signature {
+  return {
+    ...(typeof name === 'string' && storedText(name) && { name: storedText(name) }),
+    ...(typeof note === 'string' && storedText(note) && { note: storedText(note, NOTE_BYTES) }),
+  };
 }
 
 type Fields = Record<string, unknown>;
@@ -143,13 +171,16 @@ function readEntry(value: unknown, acknowledgements: number): Entry {
   if (typeof from.name !== 'string') throw new Error('"name" is not text');
   return {
     channel: whole(from, 'channel', LAST_CHANNEL),
-    name: storedName(from.name),
+    name: storedText(from.name),
     pin: whole(from, 'pin', 2 ** 31 - 1, -1),
     firstMs: whole(from, 'firstMs', 2 ** 32 - 1),
     lastMs: whole(from, 'lastMs', 2 ** 32 - 1),
     ...readSpan(from),
     ...(from.gone !== undefined && { gone: oneOf(from, 'gone', 'cleared', 'forgotten') }),
     ...(from.firing === true && { firing: true }),
+    ...(from.announced === true && { announced: true }),
+    ...(from.stillBad === true && { stillBad: true }),
+    ...(from.again !== undefined && { again: whole(from, 'again', LAST_DATE) }),
     ...(from.ack !== undefined && { ack: whole(from, 'ack', acknowledgements - 1) }),
   };
 }
@@ -182,6 +213,7 @@ export function readEpisode(line: string): Episode {
     .map((one) => ({
       by: oneOf(one, 'by', 'Clear', 'alarm reset'),
       at: whole(one, 'at', LAST_DATE),
+      ...readSignature(one),
     }));
   const episode: Episode = {
     format: FORMAT,
@@ -201,7 +233,8 @@ export function readEpisode(line: string): Episode {
   if (new Set(live).size < live.length) throw new Error('a channel is latched twice');
   if (from.ended !== undefined) {
     const ended = fields(from.ended, '"ended"');
-    episode.ended = { how: oneOf(ended, 'how', 'cleared', 'forgotten'), ...readSpan(ended) };
+    const how = oneOf(ended, 'how', 'cleared', 'forgotten');
+    episode.ended = { how, ...readSpan(ended), ...readSignature(ended) };
   }
   return episode;
 }
@@ -215,11 +248,26 @@ function readLapse(line: string): Lapse {
     from: start,
     ...(from.to !== undefined && { to: whole(from, 'to', LAST_DATE, start ?? 0) }),
     ...(from.times !== undefined && { times: whole(from, 'times') }),
+    ...readSignature(from),
   };
 }
 
-/** Takes whatever the three keys hold. */
-export function readJournal(keys: Record<'Current' | 'Past' | 'Lapses', unknown>): Contents {
+function readMasking(line: string): Masking {
+  const from = readLine(line);
+  const channels = list(from, 'channels', LAST_CHANNEL + 1);
+  return {
+    format: FORMAT,
+    channels: channels.map((channel) => whole({ channel }, 'channel', LAST_CHANNEL)),
+    since: whole(from, 'since', LAST_DATE),
+    ...(from.found === true && { found: true }),
+    ...readSignature(from),
+  };
+}
+
+export type JournalKey = 'Current' | 'Past' | 'Lapses' | 'Masks';
+
+/** Takes whatever the keys hold. */
+export function readJournal(keys: Partial<Record<JournalKey, unknown>>): Contents {
   const damage: Contents['damage'] = [];
   const read = <T>(value: unknown, parse: (line: string, last: boolean) => T) =>
     [value ?? '']
@@ -254,6 +302,7 @@ export function readJournal(keys: Record<'Current' | 'Past' | 'Lapses', unknown>
     past: episodes.filter(({ ended }) => ended),
     // A hole among them would read as watched time, so the record begins after the last one.
     lapses: lapses.slice(lapses.lastIndexOf(undefined) + 1) as Lapse[],
+    masks: read(keys.Masks, readMasking).filter((masking) => masking !== undefined),
     damage,
   };
 }
