@@ -1,14 +1,13 @@
 // What can be wrong, in the words of Status and of the log. No I/O.
-import { LineError } from '../index.js';
 import {
   adviceOnOrder,
   adviceOnReport,
   distinct,
   shapeOf,
   type Setback,
-} from './device/advice/index.js';
-import { orderOf, quote, type Reading } from './device/protocol.js';
-import type { ReplyFormat } from './device/reply-format.js';
+} from '../device/advice/index.js';
+import { orderOf, quote, type Reading } from '../device/protocol.js';
+import type { ReplyFormat } from '../device/reply-format.js';
 
 /** Line noise is never the same twice, and must not fill the log. */
 const MOST_OF_A_KIND = 10;
@@ -25,12 +24,11 @@ export interface Fault {
 export const plainFault = (kind: string, text: string): Fault => ({ kind, text, cause: text });
 
 /** A link that fails during one command and then during another has failed for one cause. */
-export function faultOfLink(error: Error): Fault {
-  const byCode = error instanceof LineError && ['CONNECTION_LOST', 'TOO_LONG'].includes(error.code);
-  const cause = byCode
-    ? error.code
-    : error.message.replace(/\b(?:MASK \w+|ARM|DISARM|CLEAR|TRIGGERED)\b/, '');
-  return { kind: 'link', text: error.message, cause };
+export function faultOfLink({ message, code = '' }: { message: string; code?: string }): Fault {
+  const cause = ['CONNECTION_LOST', 'TOO_LONG'].includes(code)
+    ? code
+    : message.replace(/\b(?:MASK \w+|ARM|DISARM|CLEAR|TRIGGERED)\b/, '');
+  return { kind: 'link', text: message, cause };
 }
 
 // Advice builds on the present settings, so it is given again when they change.
@@ -81,25 +79,13 @@ function faultOfOrder(setback: Setback, format: ReplyFormat, advice: () => strin
   };
 }
 
-/** Lets each cause through once for as long as it lasts. */
-export class FaultFilter {
-  #told: Fault[] = [];
-
-  get any(): boolean {
-    return this.#told.length > 0;
+/** Those that are not among the `told`, so that the log gets each cause once. */
+export function untold(faults: readonly Fault[], told: readonly Fault[]): Fault[] {
+  const news: Fault[] = [];
+  for (const fault of faults) {
+    const fellows = [...told, ...news].filter(({ kind }) => kind === fault.kind);
+    const known = fellows.some(({ cause }) => cause === fault.cause);
+    if (!known && fellows.length < MOST_OF_A_KIND) news.push(fault);
   }
-
-  /** The messages for those not yet told. With `all`, any fault that is not among them has ended. */
-  news(faults: readonly Fault[], all: boolean): string[] {
-    const among = (some: readonly Fault[], { kind, cause }: Fault) =>
-      some.some((other) => other.kind === kind && other.cause === cause);
-    // One of a kind that stands keeps its fellows, or two that alternate would be news each time.
-    if (all) this.#told = this.#told.filter((old) => faults.some(({ kind }) => kind === old.kind));
-    return faults.flatMap((fault) => {
-      const fellows = this.#told.filter(({ kind }) => kind === fault.kind);
-      if (among(fellows, fault) || fellows.length >= MOST_OF_A_KIND) return [];
-      this.#told.push(fault);
-      return fault.advice ? `${fault.text}. ${fault.advice()}` : fault.text;
-    });
-  }
+  return news;
 }
