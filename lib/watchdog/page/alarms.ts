@@ -1,22 +1,10 @@
 // What the page says about MIDAS's alarms: those that stand, and those that would not come.
-/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
+import { keysOf, textOf } from '../../page/mhttpd.js';
+import { config, type Observation, type PageState } from './observe.js';
+import { durationText } from './times.js';
 
 /** With MIDAS's own checks on top, a longer one delays the program's alarm beyond 45 s. */
 const LONGEST_CHECK_MS = 10_000;
-
-const isRaised = (alarm: unknown): boolean => Number(keysOf(alarm).triggered) > 0;
-
-function standingAlarms({ odb }: Observation): string[] {
-  return [
-    ['guard', odb.guardAlarm],
-    ['link', odb.linkAlarm],
-  ]
-    .filter(([, alarm]) => isRaised(alarm))
-    .map(
-      ([kind, alarm]) =>
-        `The ${String(kind)} alarm is raised. ${textOf(keysOf(alarm)['alarm message'])}`,
-    );
-}
 
 function programAlarmGap({ odb }: Observation): string | undefined {
   const { client } = config;
@@ -43,7 +31,7 @@ function alarmGaps(seen: Observation): string[] {
     return ['No alarm will come: the alarm system is switched off on the Alarms page.'];
   }
   if (odb.online === 0) return ['No alarm will come: /Runinfo/Online Mode is 0.'];
-  const own = { trip: odb.tripAlarm, link: odb.linkAlarm, guard: odb.guardAlarm };
+  const own = { trip: odb.trip, link: odb.link, guard: odb.guard };
   const gaps = textOf(keysOf(odb.settings).alarmclass).trim()
     ? Object.entries(own)
         .filter(([, alarm]) => keysOf(alarm).active === false)
@@ -53,4 +41,19 @@ function alarmGaps(seen: Observation): string[] {
         )
     : ['No trip, link or guard alarm will come: Settings/AlarmClass is empty.'];
   return [...gaps, programAlarmGap(seen)].filter((gap) => gap !== undefined);
+}
+
+export function warningsOf(state: PageState): string[] {
+  const { odb, fresh, names, lost } = state;
+  if (lost) return [];
+  const raised = (['guard', 'link'] as const)
+    .filter((kind) => Number(keysOf(odb[kind]).triggered) > 0)
+    .map((kind) => `The ${kind} alarm is raised. ${textOf(keysOf(odb[kind])['alarm message'])}`);
+  const markup = names.findIndex((name) => name.includes('<'));
+  return [
+    ...raised,
+    ...alarmGaps(state),
+    ...(fresh?.logProblem ? [fresh.logProblem] : []),
+    ...(markup < 0 ? [] : [`Rename CH${markup}: mhttpd's own pages read its < as HTML.`]),
+  ];
 }

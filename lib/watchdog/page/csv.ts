@@ -1,19 +1,14 @@
 // The journal as CSV.
-/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
-
-// What a spreadsheet would take for a formula, a number, a date or a truth value.
-const NOT_TEXT =
-  /^\P{L}|^(true|false)$|^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d[\d\W]*$/iu;
-
-function csvText(text: string): string {
-  // Where the separator is a semicolon, a cell starts after each one.
-  const inert = text.replace(/([;\t\r\n])(?=[\s"]*[=+@-])/g, "$1'");
-  return `"${NOT_TEXT.test(text) ? "'" : ''}${inert.replace(/"/g, '""')}"`;
-}
+import { csvText } from '../../format/csv.js';
+import { delayOf, type Entry, type Episode } from '../model/journal-format.js';
+import { config } from './observe.js';
+import { wallClock, zoneText } from './times.js';
+import { endingText } from './words.js';
 
 /** One row for each trip. */
-function toCsv(episodes: readonly Episode[]): string {
+export function toCsv(episodes: readonly Episode[]): string {
   const time = (at?: number | null) => (typeof at === 'number' ? wallClock(at) + zoneText(at) : '');
+  const text = (words?: string) => words && csvText(words);
   const columns: Record<string, (episode: Episode, trip: Entry) => string | number | undefined> = {
     box: () => csvText(config.equipment),
     episode: ({ number }) => number,
@@ -23,7 +18,7 @@ function toCsv(episodes: readonly Episode[]): string {
     pin: (_, { pin }) => (pin < 0 ? '' : pin),
     first_out(episode, trip) {
       if (episode.tied) return episode.trips.indexOf(trip) < episode.tied ? 'tied' : 'no';
-      return episode.firstOut === null ? 'unknown' : isFirstOut(episode, trip) ? 'yes' : 'no';
+      return episode.firstOut === null ? 'unknown' : trip === episode.trips[0] ? 'yes' : 'no';
     },
     tripped_after: (_, { after }) => time(after),
     tripped_by: (_, { seen }) => time(seen),
@@ -37,6 +32,11 @@ function toCsv(episodes: readonly Episode[]): string {
       acknowledged?.[ack] && csvText(acknowledged[ack].by),
     acknowledged_at: ({ acknowledged }, { ack = -1 }) => time(acknowledged?.[ack]?.at),
     omitted_trips: ({ omitted }) => omitted ?? 0,
+    acknowledged_name: ({ acknowledged }, { ack = -1 }) => text(acknowledged?.[ack]?.name),
+    acknowledged_note: ({ acknowledged }, { ack = -1 }) => text(acknowledged?.[ack]?.note),
+    cleared_name: ({ ended }) => text(ended?.name),
+    cleared_note: ({ ended }) => text(ended?.note),
+    fired_again_at: (_, { again }) => time(again),
   };
   const rows = episodes.flatMap((episode) =>
     episode.trips.map((trip) => Object.values(columns).map((cell) => cell(episode, trip))),

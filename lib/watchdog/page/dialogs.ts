@@ -1,119 +1,164 @@
 // The questions that the page asks.
-/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
+import { element, fill, part, setText } from '../../page/dom.js';
+import { NAME_BYTES, NOTE_BYTES, type Signature } from '../model/journal-format.js';
+import { config, type PageState } from './observe.js';
+import { starred, tripsIn } from './view.js';
+import { channelText } from './words.js';
 
 // mlogger's tag "<name> TriggeredPin" holds 31 bytes.
-const NAME_BYTES = 18;
+const CHANNEL_NAME_BYTES = 18;
 const GUIDANCE_BYTES = 127;
+const REMEMBERED_NAME = 'midas-daq operator';
+const EXTRAS = ['fields', 'affected', 'signature'] as const;
 
 /** Keeps the open dialog up to date. */
-let updateDialog: ((state: PageState) => void) | undefined;
+export const dialog: { update?: ((state: PageState) => void) | undefined } = {};
 
-/** Shows the question, and with it the part `extra`. True unless it is cancelled. */
-function ask(question: string, verb: string, extra?: 'fields' | 'affected'): Promise<boolean> {
-  const dialog = part<HTMLDialogElement>('dialog');
+/** Fills in an input, and gives what is in it later. `check` says what else is wrong with a text. */
+function field(
+  id: string,
+  value: string,
+  bytes: number,
+  check: (text: string) => string = () => '',
+) {
+  const input = part<HTMLInputElement>(id);
+  const text = () => input.value.trim();
+  input.value = value;
+  input.setCustomValidity('');
+  input.oninput = () => {
+    const { length } = new TextEncoder().encode(text());
+    input.setCustomValidity(
+      length > bytes ? `This takes at most ${bytes} bytes, and has ${length}.` : check(text()),
+    );
+  };
+  return text;
+}
+
+/** A browser may refuse its storage. */
+function rememberedName(name?: string): string {
+  try {
+    if (name !== undefined) localStorage.setItem(REMEMBERED_NAME, name);
+    return localStorage.getItem(REMEMBERED_NAME) ?? '';
+  } catch {
+    return name ?? '';
+  }
+}
+
+function signatureFields(): () => Signature {
+  const [name, note] = [field('name', rememberedName(), NAME_BYTES), field('note', '', NOTE_BYTES)];
+  return () => ({ name: rememberedName(name()), note: note() });
+}
+
+/** Shows the question, and with it the parts `extras`. True unless it is cancelled. */
+function ask(
+  question: string,
+  verb: string,
+  ...extras: (typeof EXTRAS)[number][]
+): Promise<boolean> {
+  const box = part<HTMLDialogElement>('dialog');
   setText(part('question'), question);
   setText(part('yes'), verb);
-  for (const id of ['fields', 'affected']) part(id).hidden = part(id).disabled = id !== extra;
-  if (extra !== 'affected') part('yes').disabled = false;
-  dialog.returnValue = '';
-  dialog.showModal();
+  for (const id of EXTRAS) part(id).hidden = part(id).disabled = !extras.includes(id);
+  if (!extras.includes('affected')) part('yes').disabled = false;
+  box.returnValue = '';
+  box.showModal();
   // A stray Enter must not disarm.
-  part(extra === 'fields' ? 'input' : 'no').focus();
+  part(extras.includes('fields') ? 'input' : 'no').focus();
   return new Promise((resolve) => {
-    dialog.onclose = () => {
-      updateDialog = undefined;
-      resolve(dialog.returnValue === 'yes');
+    box.onclose = () => {
+      dialog.update = undefined;
+      resolve(box.returnValue === 'yes');
     };
   });
 }
 
-interface TripQuestion {
-  readonly question: (trips: string) => string;
-  readonly verb: string;
-  /** Why it cannot be done now. */
-  readonly obstacle: (state: PageState) => string;
+/** Gives undefined if cancelled. */
+export async function askSigned(question: string, verb: string): Promise<Signature | undefined> {
+  const signature = signatureFields();
+  return (await ask(question, verb, 'signature')) ? signature() : undefined;
 }
 
-/** A question about the present trips. It is never answered for one that the operator has not seen. */
-async function askAboutTrips(
-  { question, verb, obstacle }: TripQuestion,
+export interface TripQuestion {
+  readonly question: (trips: string) => string;
+  readonly verb: string;
+  /** Why it cannot be done now, and what to bear in mind. */
+  readonly obstacle: (state: PageState) => string;
+  readonly warning?: (state: PageState) => string;
+}
+
+/** One row for each channel or possible trip, with the ids of all that it stands for. */
+function rowsOf(state: PageState): { text: string; ids: string[] }[] {
+  const trips = tripsIn(state);
+  return [
+    ...trips
+      .filter((trip) => trips.find(({ channel }) => channel === trip.channel) === trip)
+      .map((trip) => ({
+        text: starred(state, trip),
+        ids: trips.filter(({ channel }) => channel === trip.channel).map(({ id }) => id),
+      })),
+    ...(state.snapshot?.suspects ?? []).map(({ id, line }) => ({
+      text: `Possibly a trip: ${line}`,
+      ids: [id],
+    })),
+  ];
+}
+
+export const idsIn = (state: PageState): string[] => rowsOf(state).flatMap(({ ids }) => ids);
+
+/** A question about the present trips. The answer names those that the operator has seen, and covers no other. */
+export async function askAboutTrips(
+  { question, verb, obstacle, warning }: TripQuestion,
   shown: PageState,
-  look: () => Promise<PageState>,
-): Promise<boolean> {
+): Promise<(Signature & { seen: string[] }) | undefined> {
   const box = part<HTMLInputElement>('seen');
-  const atFirst = new Set(shown.trips.map(({ id }) => id));
-  const noticed = new Set(atFirst);
-  const blocked = (state: PageState) =>
-    obstacle(state) !== '' || state.trips.some(({ id }) => !noticed.has(id));
-  const asked = () => {
-    const { length } = byChannel(shown.trips);
-    return question(length > 1 ? `these ${length} trips` : length ? 'this trip' : 'the trips');
-  };
+  const atFirst = idsIn(shown);
+  let seen = atFirst;
   const update = (state: PageState) => {
     shown = state;
-    const { trips } = state;
-    const isNew = ({ id }: TripView) => !atFirst.has(id);
-    setText(part('question'), asked());
-    const items = byChannel(trips).map(
-      (trip) =>
-        [
-          trips.some((one) => isNew(one) && one.channel === trip.channel) ? 'li.new' : 'li',
-          starred(trip),
-        ] as const,
+    const rows = rowsOf(state).map(({ text, ids }) => ({
+      text,
+      isNew: ids.some((id) => !atFirst.includes(id)),
+    }));
+    const news = rows.filter(({ isNew }) => isNew).map(({ text }) => text);
+    const { length } = rows;
+    setText(
+      part('question'),
+      question(length > 1 ? `these ${length} trips` : length ? 'this trip' : 'the trips'),
     );
-    fill('affected-list', items, () =>
-      items.length > 0
-        ? items.map(([kind, text]) => element(kind, text))
+    fill('affected-list', rows, () =>
+      length > 0
+        ? rows.map(({ text, isNew }) => element(isNew ? 'li.new' : 'li', text))
         : [element('li', 'No trip is latched.')],
     );
-    part('newcomers').hidden = !trips.some(isNew);
-    const names = trips.filter(isNew).map(channelText).join(', ');
-    setText(part('newcomers-text'), `${names} tripped while this was open.`);
-    box.checked = trips.every(({ id }) => noticed.has(id));
-    setText(part('obstacle'), obstacle(state));
-    part('yes').disabled = blocked(state);
+    part('newcomers').hidden = news.length === 0;
+    setText(part('newcomers-text'), `${news.join(', ')} tripped while this was open.`);
+    box.checked = idsIn(state).every((id) => seen.includes(id));
+    setText(part('obstacle'), obstacle(state) || (warning?.(state) ?? ''));
+    part('yes').disabled = obstacle(state) !== '' || !box.checked;
   };
   box.onchange = () => {
-    for (const { id } of shown.trips) {
-      if (box.checked) noticed.add(id);
-      else if (!atFirst.has(id)) noticed.delete(id);
-    }
+    seen = box.checked ? idsIn(shown) : atFirst;
     update(shown);
   };
-  // The page can be a moment behind, so it looks once more after the answer.
-  do {
-    update(shown);
-    updateDialog = update;
-    if (!(await ask(asked(), verb, 'affected'))) return false;
-    shown = await look();
-  } while (blocked(shown));
-  return true;
+  const signature = signatureFields();
+  const answer = ask('', verb, 'affected', 'signature');
+  (dialog.update = update)(shown);
+  return (await answer) ? { seen, ...signature() } : undefined;
 }
 
 /** Gives undefined if cancelled. */
-async function askForLines(
-  { channel, name, guidance }: ChannelView,
-  channels: readonly ChannelView[],
-): Promise<{ name: string; guidance: string } | undefined> {
-  const field = (id: string, value: string, check: (text: string, bytes: number) => string) => {
-    const input = part<HTMLInputElement>(id);
-    const text = () => input.value.trim();
-    input.value = value;
-    input.setCustomValidity('');
-    input.oninput = () =>
-      input.setCustomValidity(check(text(), new TextEncoder().encode(text()).length));
-    return text;
-  };
-  const newName = field('input', name, (text, bytes) => {
-    if (bytes > NAME_BYTES) return `The history allows at most ${NAME_BYTES} bytes.`;
-    const twin = channels.find(
-      (other) => other.channel !== channel && other.name.toLowerCase() === text.toLowerCase(),
+export async function askForLines(
+  channel: number,
+  { names, guidance }: PageState,
+): Promise<{ Names: string; Guidance: string } | undefined> {
+  const name = field('input', names[channel] ?? '', CHANNEL_NAME_BYTES, (text) => {
+    if (text.includes('<')) return "mhttpd's own pages would read < as HTML.";
+    const twin = names.findIndex(
+      (other, i) => i !== channel && other.toLowerCase() === text.toLowerCase(),
     );
-    return text && twin ? `CH${twin.channel} already has this name.` : '';
+    return text && twin >= 0 ? `${channelText(twin)} already has this name.` : '';
   });
-  const newGuidance = field('guidance', guidance, (_, bytes) =>
-    bytes > GUIDANCE_BYTES ? `At most ${GUIDANCE_BYTES} bytes fit; this has ${bytes}.` : '',
-  );
+  const line = field('guidance', guidance[channel] ?? '', GUIDANCE_BYTES);
   const saved = await ask(`CH${channel} of ${config.equipment}`, 'Save', 'fields');
-  return saved ? { name: newName(), guidance: newGuidance() } : undefined;
+  return saved ? { Names: name(), Guidance: line() } : undefined;
 }

@@ -1,33 +1,26 @@
 // Answers "was anything watching?": the last day as a strip, and the list of lapses.
-/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
-
-const aliveAt = ({ odb }: Observation): number =>
-  Number(odb.alive) < 2 ** 32 ? Number(odb.alive) * 1000 : 0;
-
-/** mhttpd gives only its clock's low bits. The browser's gives the rest, unless it is set wrong. */
-function clockOf(seen: Observation): number {
-  const offset = (seen.now - Date.now()) | 0;
-  const alive = aliveAt(seen);
-  if (!alive || Math.abs(offset) < DAY) return Date.now() + offset;
-  return alive + Math.max((seen.now - alive) | 0, 0);
-}
-
-/** The stored lapses, and the present one if the frontend is not there to record it. */
-function lapsesOf(seen: Observation, away: boolean): readonly Lapse[] {
-  const { lapses } = journalOf(seen);
-  const last = lapses[lapses.length - 1];
-  const open = last?.to === undefined && last;
-  if (!away || !last || (open && open.why === 'stopped')) return lapses;
-  const from = Math.max(aliveAt(seen) || 0, last.to ?? last.from ?? 0);
-  const closed = lapses.map((lapse) => (lapse === open ? { ...lapse, to: from } : lapse));
-  return [...closed, { format: 1, why: seen.running ? 'frozen' : 'gone', from }];
-}
+import { element, fill, part, setText, shape } from '../../page/dom.js';
+import { CAUSES, type Lapse } from '../model/journal-format.js';
+import type { PageState } from './observe.js';
+import {
+  DAY,
+  HOUR,
+  MINUTE,
+  SECOND,
+  durationText,
+  rangeText,
+  timeText,
+  zoneOffset,
+} from './times.js';
+import { counted, signedText } from './words.js';
 
 const lastDay = (lapses: readonly Lapse[], now: number): Lapse[] =>
   lapses.filter(({ to = now }) => to > now - DAY);
 
-const lengthText = (ms: number): string =>
-  ms < SECOND ? 'under 1 s' : durationText(ms - (ms % (ms < HOUR ? SECOND : MINUTE)));
+export function lengthText(ms: number, coarse = false): string {
+  const unit = ms < HOUR && !coarse ? SECOND : MINUTE;
+  return ms < unit ? `under ${durationText(unit)}` : durationText(ms - (ms % unit));
+}
 
 function watchSummary(lapses: readonly Lapse[], now: number): string {
   const [first] = lapses;
@@ -49,7 +42,7 @@ function watchSummary(lapses: readonly Lapse[], now: number): string {
   return `${counted(count, 'lapse')} ${period}: not watched for ${most}${lengthText(total)}.`;
 }
 
-function lapseItem({ why, from, to, times }: Lapse): HTMLElement {
+function lapseItem({ why, from, to, times, name, note }: Lapse): HTMLElement {
   let when = to === undefined ? 'so far' : `before ${timeText(to)}`;
   if (from !== null) {
     when = to === undefined ? `since ${timeText(from)}` : rangeText(from, to, 'to');
@@ -57,9 +50,9 @@ function lapseItem({ why, from, to, times }: Lapse): HTMLElement {
   const length = from === null ? '' : to === undefined ? 'still' : lengthText(to - from);
   return element(
     'li',
-    element('b', stored.CAUSES[why]),
+    element('b', CAUSES[why]),
     element('span.delay', times ? `${times} times in ${length}` : length),
-    element('small', when),
+    element('small', when, signedText({ name, note })),
   );
 }
 
@@ -95,12 +88,12 @@ function watchStrip(lapses: readonly Lapse[], now: number): SVGElement {
   return strip;
 }
 
-function drawLapses({ lapses, now, recorded, reachable }: PageState): void {
+export function drawLapses({ lapses, now, recorded, lost }: PageState): void {
   const summary = watchSummary(lapses, now);
   setText(part('coverage'), summary);
-  part('coverage').hidden = !reachable;
+  part('coverage').hidden = lost;
   part('coverage').className = summary.startsWith('Watched') ? '' : 'lapsed';
   fill('strip', [lapses, Math.floor(now / MINUTE)], () => [watchStrip(lapses, now)]);
   fill('lapses', lapses, () => lapses.map(lapseItem).reverse());
-  part('unrecorded').hidden = recorded || !reachable;
+  part('unrecorded').hidden = Boolean(recorded) || lost;
 }

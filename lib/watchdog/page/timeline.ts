@@ -1,5 +1,8 @@
 // An episode's cascade as a picture: a row for each trip, on one time axis.
-/* eslint-disable @typescript-eslint/no-unused-vars -- later files use these names */
+import { element, shape, type Content } from '../../page/dom.js';
+import { delayOf, isTimed, type Entry, type Episode } from '../model/journal-format.js';
+import { DAY, HOUR, MINUTE, SECOND, durationText, spanText, timeText } from './times.js';
+import { counted, delayText, entryText } from './words.js';
 
 interface Scale {
   readonly logarithmic: boolean;
@@ -36,7 +39,7 @@ function scaleFor(times: readonly number[]): Scale {
 function extentOf(episode: Episode, trip: Entry): [from: number, to: number] {
   const delay = delayOf(episode, trip);
   if (delay !== undefined) return [delay, delay + Math.max((trip.lastMs - trip.firstMs) | 0, 0)];
-  const seen = Math.max(trip.seen - episode.trips[0].seen, 0);
+  const seen = Math.max(trip.seen - (episode.trips[0] ?? trip).seen, 0);
   return [seen, seen];
 }
 
@@ -55,19 +58,21 @@ function track(from: number, to: number, first: boolean, { ticks, at }: Scale): 
 
 function timelineRow(episode: Episode, trip: Entry, scale: Scale | undefined): HTMLElement {
   const [from, to] = extentOf(episode, trip);
-  const first = isFirstOut(episode, trip);
-  const delay = delayText(episode, trip);
+  const first = episode.firstOut !== null && trip === episode.trips[0];
+  const delay = delayText(first, delayOf(episode, trip));
   const notes = [
     trip.pin >= 0 && `pin ${trip.pin}`,
     spanText(trip),
     to > from && `hits for ${durationText(to - from)}`,
+    trip.stillBad && 'still bad after Clear',
+    trip.again !== undefined && `fired again at ${timeText(trip.again)}`,
     trip.gone && trip.gone !== episode.ended?.how && `then ${trip.gone}`,
   ];
   return element(
     first ? 'li.first' : 'li',
     element(
       'span.who',
-      element('b', `${first ? '★ ' : ''}${channelText(trip)}`),
+      element('b', `${first ? '★ ' : ''}${entryText(trip)}`),
       element('small', notes.filter(Boolean).join(' · ')),
     ),
     element('span.delay', delay),
@@ -75,13 +80,13 @@ function timelineRow(episode: Episode, trip: Entry, scale: Scale | undefined): H
   );
 }
 
-function timeline(episode: Episode): Content[] {
+export function timeline(episode: Episode): Content[] {
   const { trips, omitted } = episode;
   const extents = trips.map((trip) => extentOf(episode, trip));
   const more = omitted && `The log has ${counted(omitted, 'more trip')}.`;
   // With everything at one time there is nothing to draw.
   if (extents.every(([, to]) => to === 0)) {
-    const untimed = delayOf(episode, trips[0]) === undefined && 'The device gives no times.';
+    const untimed = !isTimed(episode) && 'The device gives no times.';
     return [
       element('ol', ...trips.map((trip) => timelineRow(episode, trip, undefined))),
       element('figcaption', [untimed, more].filter(Boolean).join(' ')),
@@ -95,7 +100,7 @@ function timeline(episode: Episode): Content[] {
     ),
   );
   const notes = [
-    delayOf(episode, trips[0]) === undefined
+    !isTimed(episode)
       ? 'The device gives no times: each dot is the poll that found the trip.'
       : `Time after the ${episode.firstOut === null ? 'earliest known' : 'first'} trip, by the device's clock.`,
     scale.logarithmic && 'The axis is logarithmic.',
