@@ -5,7 +5,6 @@ if (!existsSync(new URL('dist', import.meta.url))) {
   console.error('fearduino_wd: not built yet. Set MIDASSYS to your MIDAS and run `npm install`.');
   process.exit(1);
 }
-const { runFrontend } = await import('./dist/index.js');
-const { watchdogFrontend } = await import('./dist/watchdog/frontend.js');
+const { main } = await import('./dist/watchdog/program.js');
 
-await runFrontend(watchdogFrontend());
+await main(process.argv.slice(2));

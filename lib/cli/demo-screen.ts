@@ -1,7 +1,7 @@
 // What `npm start` shows.
 import type { Odb, Values } from '../index.js';
-import { readEpisode } from '../watchdog/journal/format.js';
-import { summary } from '../watchdog/journal/wording.js';
+import { readEpisode } from '../watchdog/model/journal-format.js';
+import { summary } from '../watchdog/model/journal-text.js';
 import type { READBACK } from '../watchdog/settings.js';
 
 export interface Scene {
