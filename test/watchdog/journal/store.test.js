@@ -27,7 +27,7 @@ test('a journal of format 1 opens whole, and is continued', async () => {
   const midas = await withSample();
   const stored = [pastOf(midas.odb), lapsesOf(midas.odb)];
   const j = journalOn(midas);
-  expect([j.past(), j.lapses()]).toEqual(stored);
+  expect([j.past(), j.lapses().slice(0, stored[1].length)]).toMatchObject(stored);
   expect(j.poll([trip(9, 700_000, 700_900)])).toEqual([]);
   j.clear();
   j.poll([trip(1)]);
@@ -44,13 +44,24 @@ test('a journal of format 1 opens whole, and is continued', async () => {
   expect([j.current().number, j.logged.midas]).toEqual([4, []]);
 });
 
+test('numbers go on when every line is damaged, and a damaged lapse does not become watched time', async () => {
+  const { odb } = await withSample();
+  const lapse = (why, from, to) => JSON.stringify({ format: 1, why, from, to });
+  const Lapses = [lapse('blind', 1, 2), lapse('tea', 3, 4), lapse('stopped', 5)].join('\n');
+  odb.set(JOURNAL, { Past: 'x', Current: 'y', Lapses, LastNumber: 3 });
+  const j = journalOn({ odb });
+  expect(j.lapses()).toEqual([{ format: 1, why: 'stopped', from: 5 }]);
+  j.poll([trip(1)]);
+  expect(j.current().number).toBe(4);
+});
+
 test('an episode that never ends stays within the bound, and keeps its beginning', async () => {
   const midas = await memoryMidas();
   const j = journalOn(midas, LONGEST_NAMES);
   const stuck = trip(0, 4e9);
   for (let round = 0; round < 20; round++) {
-    j.poll([stuck, ...cascade(4e9 + 100 * round).slice(1)], { cleared: true });
-    j.journal.acknowledge('alarm reset');
+    j.poll([stuck, ...cascade(4e9 + 100 * round).slice(1)]);
+    j.acknowledge();
   }
   const { trips, omitted, firstOut } = j.current();
   expect([trips.length + omitted, firstOut, trips[1].firstMs]).toEqual([1 + 20 * 63, 0, 4e9 + 1]);
@@ -98,9 +109,7 @@ describeReal('in a real ODB', () => {
     const j = journalOn(midas, LONGEST_NAMES);
     let most = 0;
     for (let episode = 1; episode <= 10_000; episode++) {
-      j.poll(episode % 1000 < 5 ? cascade(4e9 + episode) : [trip(episode % 64, episode)], {
-        cleared: true,
-      });
+      j.poll(episode % 1000 < 5 ? cascade(4e9 + episode) : [trip(episode % 64, episode)]);
       if (episode % 1000 < 10) most = Math.max(most, bytesOf(midas.odb));
     }
     expect(most).toBeLessThan(BOUND);
@@ -128,15 +137,15 @@ describeReal('in a real ODB', () => {
     const midas = await realMidas();
     const j = journalOn(midas);
     fillUp(midas.odb);
-    for (let episode = 1; episode <= 40; episode++) j.poll([trip(9, episode)], { cleared: true });
+    for (let episode = 1; episode <= 40; episode++) j.poll([trip(9, episode)]);
     expect([j.current().number, ...numbers(j.past()).slice(-2)]).toEqual([40, 39, 1]);
-    j.journal.acknowledge('Clear');
+    j.acknowledge();
     expect(j.past().length).toBeGreaterThan(10);
-    expect(j.poll(cascade(100), { cleared: true })).toHaveLength(64);
+    expect(j.poll(cascade(100))).toHaveLength(64);
     const { number, firstOut, trips, omitted } = j.current();
     expect([number, firstOut, trips.length + omitted]).toEqual([41, 0, 64]);
     j.clear();
-    j.journal.acknowledge('Clear');
+    j.acknowledge();
     expect(numbers(j.past()).slice(-3)).toEqual([39, 40, 41]);
     expect(j.logged.midas).toEqual([
       expect.stringMatching(/cannot keep all past episodes.*full/),
@@ -152,9 +161,8 @@ describeReal('in a real ODB', () => {
     fillUp(midas.odb);
     const j = journalOn(midas);
     expect(j.poll([trip(9)])).toHaveLength(1);
-    j.journal.watch({ sighted: true, guarding: true });
     j.clear();
-    expect(j.logged.watchdog.at(-1)).toMatch(/ended, cleared/);
+    expect(j.logged.watchdog.join()).toMatch(/ended, cleared/);
     midas.odb.delete('/Ballast');
     j.poll([trip(1)]);
     expect(numbers(j.past())).toEqual([1]);

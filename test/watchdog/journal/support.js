@@ -1,7 +1,9 @@
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { memoryExperiment } from 'midas-daq/testing';
-import { Journal } from '../../../dist/watchdog/journal/index.js';
+import { JournalOutput } from '../../../dist/watchdog/outputs/journal.js';
+import { LogOutput } from '../../../dist/watchdog/outputs/log.js';
 import { EQ } from '../../support/watchdog.js';
+import { Rig } from '../model/rig.js';
 
 export const JOURNAL = `${EQ}/Journal`;
 
@@ -17,40 +19,47 @@ export const pastOf = (odb) => lines(odb.get(`${JOURNAL}/Past`));
 export const lapsesOf = (odb) => lines(odb.get(`${JOURNAL}/Lapses`));
 export const currentOf = (odb) => lines(odb.get(`${JOURNAL}/Current`))[0];
 
-/** A journal that the test feeds itself. `poll` takes the trips with the first-out first. */
-export function journalOn(midas, names = []) {
+/** The model and its journal in an ODB, with a device that lists what the test says. */
+export function journalOn({ odb }, names = []) {
   const logged = { watchdog: [], midas: [] };
   const keep = (text, { facility = 'midas' } = {}) => logged[facility].push(text);
-  const owner = { odb: midas.odb, log: { info: keep, error: keep } };
-  const journal = new Journal({ midas: owner, name: 'ARDUINO_WD', path: EQ });
-  const poll = (trips, more) =>
-    journal.record({
-      trips,
-      firstOut: trips[0],
-      understood: true,
-      askedAt: Date.now(),
-      cleared: false,
-      names,
-      ...more,
-    });
+  const log = new LogOutput({ info: keep, error: keep }, 'ARDUINO_WD');
+  const journal = new JournalOutput(odb, JOURNAL, log);
+  const rig = new Rig({ names, stored: journal.load(), epoch: Date.now() });
+  const show = () => {
+    logged.watchdog.push(...rig.journal.splice(0));
+    journal.show(rig.state);
+  };
+  show();
+  /** Gives the main log's lines about new trips. */
+  const poll = (trips) => {
+    rig.says.TRIGGERED = trips.map(
+      (t) => `CH${t.channel} PIN${t.pin} FIRST=${t.firstMs} LAST=${t.lastMs}`,
+    );
+    rig.poll(1);
+    show();
+    return rig.log.splice(0).filter((text) => text.startsWith('trip on'));
+  };
   return {
-    journal,
     logged,
-    /** Publishes a state of the device as the frontend does, and tells the journal. */
-    watch(Status, AckMask = '0xFFFFFFFFFFFFFFFF') {
-      const sighted = /ARMED|unconfirmed/.test(Status);
-      midas.odb.set(`${EQ}/Readback`, {
-        Status,
-        AckState: Status,
-        AckMask: sighted ? AckMask : '',
-      });
-      journal.watch({ sighted, guarding: Status === 'ARMED' });
-    },
-    lapses: () => lapsesOf(midas.odb),
     poll,
-    clear: () => poll([], { cleared: true }),
-    past: () => pastOf(midas.odb),
-    current: () => currentOf(midas.odb),
+    /** The device clears its trips. The Clear acknowledges them unless it was `loaded`. */
+    clear({ loaded } = {}) {
+      const listed = rig.says.TRIGGERED ?? [];
+      rig.clear(loaded ? [] : undefined);
+      rig.says = {
+        get TRIGGERED() {
+          return rig.state.desired.clear ? listed : [];
+        },
+      };
+      rig.poll(1);
+      rig.says = {};
+      show();
+    },
+    acknowledge: () => (rig.acknowledge(), show()),
+    lapses: () => lapsesOf(odb),
+    past: () => pastOf(odb),
+    current: () => currentOf(odb),
   };
 }
 
@@ -59,15 +68,3 @@ export async function memoryMidas() {
   onTestFinished(() => experiment.stop());
   return experiment.connect('journal');
 }
-
-export const NIGHT = new Date(2026, 2, 3, 3, 12, 4).getTime();
-
-/** The clocks stand at NIGHT, and only `pass` moves them. */
-export async function midasAtNight() {
-  const midas = await memoryMidas();
-  vi.useFakeTimers({ toFake: ['Date', 'performance'], now: NIGHT });
-  onTestFinished(() => vi.useRealTimers());
-  return midas;
-}
-
-export const pass = (ms) => vi.advanceTimersByTime(ms);
