@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { memoryExperiment } from 'midas-daq/testing';
+import { loadTranslator } from '../../dist/watchdog/device/translate.js';
 import { watchdogFrontend } from '../../dist/watchdog/frontend.js';
 import { DIALECTS } from '../../dist/watchdog/simulator/dialects.js';
 import { Simulator } from '../../dist/watchdog/simulator/server.js';
@@ -8,6 +9,7 @@ import { ROOT, SANITIZED, experimentForTest } from './midas.js';
 
 export const EQ = '/Equipment/ARDUINO_WD';
 export const FE = join(ROOT, 'fe.js');
+export const REPLIES = join(ROOT, 'examples/watchdog-replies.js');
 export const FULL_MASK = 'MASK 0xFFFFFFFFFFFFFFFF';
 export const ONE_HOUR = 3_600_000;
 
@@ -21,11 +23,14 @@ export async function simulatorForTest(options) {
   return simulator;
 }
 
+const needsReplies = ({ device }) => DIALECTS[device.dialect].needsReplies;
+
 /** A test must never reach the default host, so the address is always written first. */
-function prepare(odb, simulator, { settings, period = 20, dialect = 'plain' }) {
+function prepare(odb, simulator, { settings, period = 20, dialect = 'plain', traits = [] }) {
   const { port, device } = simulator;
   device.dialect = dialect;
-  odb.set(`${EQ}/Settings`, { Host: '127.0.0.1', Port: String(port) });
+  for (const trait of traits) device.traits.add(trait);
+  odb.set(`${EQ}/Settings`, { Host: '127.0.0.1', Port: String(port), Commissioned: true });
   odb.set(`${EQ}/Settings/Armed`, 1, { type: 'int32' });
   for (const [name, value] of Object.entries({ ...DIALECTS[dialect].settings, ...settings })) {
     odb.set(
@@ -75,8 +80,11 @@ export async function realWatchdog({ mserver = false, mhttpd = false, odbSize, .
   const midas = await experiment.connect('observer');
   const host = mserver ? await experiment.startMserver() : undefined;
   prepare(midas.odb, simulator, options);
-  const start = (...args) =>
-    experiment.spawn(process.execPath, [FE, ...(host ? ['-h', host] : []), ...args]);
+  const flags = [
+    ...(host ? ['-h', host] : []),
+    ...(needsReplies(simulator) ? ['--replies', REPLIES] : []),
+  ];
+  const start = (...args) => experiment.spawn(process.execPath, [FE, ...flags, ...args]);
   /** mhttpd runs without the sanitizer's runtime, which the frontend that it starts needs. */
   const keepSanitizer = () => {
     const path = '/Programs/fearduino_wd/Start command';
@@ -94,9 +102,10 @@ export async function memoryWatchdog({ simulator, ...options } = {}) {
   onTestFinished(() => experiment.stop());
   const midas = await experiment.connect('observer');
   prepare(midas.odb, simulator, options);
+  const translate = needsReplies(simulator) ? await loadTranslator(REPLIES) : undefined;
   return {
     ...observe(midas, simulator),
     experiment,
-    start: () => experiment.startFrontend(watchdogFrontend()),
+    start: () => experiment.startFrontend(watchdogFrontend({ translate })),
   };
 }

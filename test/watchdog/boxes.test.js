@@ -45,8 +45,8 @@ describeReal('two boxes', () => {
       other.device.trip(4);
       await expect
         .poll(() => alarm('ARDUINO_WD02 trip')?.message)
-        .toBe('ARDUINO_WD02: 1 tripped, first CH4');
-      expect([w.device.armed, w.tripped(), w.alarm('trip')]).toEqual([true, [], undefined]);
+        .toBe('ARDUINO_WD02: at least 1 tripped, first CH4');
+      expect([w.device.armed, w.tripped(), w.alarm('trip').triggered]).toEqual([true, [], false]);
     },
   );
 

@@ -33,7 +33,9 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
     await w.untilStatus(status);
     await w.polls();
     const aboutFault = () =>
-      w.messages.filter(({ text }) => !/clearing|forgotten/.test(text) && !w.passOver?.test(text));
+      w.messages.filter(
+        ({ text }) => !/clearing|forgotten|possibly a trip/.test(text) && !w.passOver?.test(text),
+      );
     await expect
       .poll(aboutFault)
       .toMatchObject([
@@ -73,6 +75,8 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
     await w.simulator.setFault(fault, false);
     // The port refuses for a moment while the simulator changes it.
     if (fault === 'unanswered') w.passOver = /connection refused/;
+    // Without its header, a table's row is not understood either.
+    if (fault === 'noise') w.passOver = /not understood: "\d+,/;
     const lost = /connection (closed|reset)/;
     const causes = { refuse: [lost, /refused/], unanswered: [lost, /no answer/] };
     await expectOneLossAndRecovery(w, 'ARMED', causes[fault]);
@@ -101,6 +105,9 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
     w.simulator.drop();
     await expect.poll(() => w.odb.get(`${EQ}/Readback/Unconfirmed`)).toBe('MASK ARM');
     await w.simulator.setFault('busy', false);
+    // They may have worked, so over a trip it takes a person to send them again.
+    await w.untilStatus('ERROR: MASK is unconfirmed: "BUSY"');
+    await w.midas.rpc.call('fearduino_wd', 'arm');
     await w.untilStatus('ARMED');
     expect(w.lapses).toEqual([]);
   });
@@ -172,6 +179,8 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
     const w = await tripped();
     await w.polls();
     w.device.reboot();
+    await w.untilStatus('tripped, not re-armed');
+    w.midas.alarms.reset('ARDUINO_WD trip');
     await expect.poll(() => w.device.armed).toBe(true);
     await expectOneLossAndRecovery(w);
   });
@@ -203,7 +212,7 @@ describe.each(Object.keys(DIALECTS))('in the dialect %s', (dialect) => {
       const w = await tripped();
       await w.simulator.setFault('refuse');
       await w.untilStatus(/^ERROR/);
-      expect(w.alarm('link')).toBeUndefined();
+      expect(w.alarm('link').triggered).toBe(false);
       await expect
         .poll(() => w.alarm('link'))
         .toMatchObject({ triggered: true, message: expect.stringContaining('link down') });

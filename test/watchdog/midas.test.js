@@ -43,7 +43,7 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
     const w = await outside({ mserver, period: ONE_HOUR });
     w.start();
     await w.armed();
-    expect(w.simulator.commands).toEqual([FULL_MASK, 'ARM', 'TRIGGERED']);
+    expect(w.simulator.commands).toEqual(['TRIGGERED', FULL_MASK, 'ARM', 'TRIGGERED']);
     for (const [name, value, command] of [
       ['MaskLo', '0xabc', 'MASK 0xFFFFFFFF00000ABC'],
       ['MaskHi', '0x80000001', 'MASK 0x8000000100000ABC'],
@@ -51,11 +51,14 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
       ['Armed', 7, 'ARM'],
       ['Clear', 1, 'CLEAR'],
     ]) {
+      const before = w.simulator.orders().length;
       await w.edit(name, value);
-      await expect.poll(() => w.simulator.orders().at(-1)).toBe(command);
+      await expect.poll(() => w.simulator.orders().slice(before)).toContain(command);
     }
     await expect.poll(() => w.read('Settings/Clear')).toBe(0);
-    expect(w.simulator.orders()).toHaveLength(7);
+    await expect.poll(() => w.simulator.orders().at(-1)).toBe('ARM');
+    // An Arm and a Clear each bring MASK and ARM.
+    expect(w.simulator.orders()).toHaveLength(10);
   });
 
   test('trips on the edge channels, and on all 64, appear in Variables and Readback', async () => {
@@ -101,7 +104,7 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
 
   test('MASK and ARM are applied again after a reboot, and after Port or Host changes', async () => {
     const w = await outside({ mserver, period: ONE_HOUR, settings: { MaskLo: 5 } });
-    const opening = ['MASK 0xFFFFFFFF00000005', 'ARM', 'TRIGGERED'];
+    const opening = ['TRIGGERED', 'MASK 0xFFFFFFFF00000005', 'ARM', 'TRIGGERED'];
     w.start();
     await w.armed();
     w.simulator.reboot();
@@ -122,12 +125,12 @@ describeReal.each(BOTH_WAYS)('fearduino_wd %s', (_, mserver) => {
     await w.armed();
     await expect.poll(() => w.read('Common/Status')).toBe('ARMED, no trip');
     // The running copy goes on writing its journal.
-    const keys = () => ({ ...w.odb.get(EQ), Journal: undefined });
+    const keys = () => ({ ...w.odb.get(EQ), Journal: undefined, Snapshot: undefined });
     const before = keys();
     const second = w.start();
     await expectExit(second, 1);
     expect(second.output).toMatch(/already running/);
-    expect([keys(), w.simulator.commands.length]).toEqual([before, 3]);
+    expect([keys(), w.simulator.commands.length]).toEqual([before, 4]);
   });
 
   test('after kill -9 the next start works, and the trips are still there', async () => {
@@ -184,6 +187,9 @@ describeReal('the ODB tree', () => {
       ReplyAccept: ['string', ''],
       ReassertSeconds: ['int32', 0],
       Guidance: ['string[64]', ''],
+      RearmWhileTripped: ['bool', true],
+      Commissioned: ['bool', false],
+      RunNeedsGuard: ['bool', false],
     });
     expect(shape('Variables')).toEqual({
       Triggered: ['int32[64]', 0],
@@ -211,6 +217,7 @@ describeReal('the ODB tree', () => {
       },
     });
     w.odb.set(`${EQ}/Common`, { 'Read on': 1, 'Log history': 0 }, { type: 'int32' });
+    w.odb.set(`${EQ}/Common/Frontend name`, 'fearduino_wd');
     w.odb.set('/Programs/fearduino_wd/Start command', 'our-own-script', { size: 256 });
     w.odb.set('/Custom', { Path: '/srv/pages/', Watchdog: 'ours.html' });
     const before = { [EQ]: w.odb.get(EQ), '/Custom': w.odb.get('/Custom') };

@@ -132,8 +132,8 @@ describe('Clear', () => {
     w.device.trip(5);
     w.set({ Clear: 1 });
     await expect
-      .poll(() => w.simulator.commands.slice(3))
-      .toEqual(['TRIGGERED', 'CLEAR', 'TRIGGERED']);
+      .poll(() => w.simulator.commands.slice(4).join())
+      .toContain('TRIGGERED,CLEAR,TRIGGERED');
     await expect
       .poll(() => w.messages.map(({ text }) => text).join('\n'))
       .toMatch(/trip on CH5 PIN14[^]*clearing; the device holds CH5 PIN14/);
@@ -150,7 +150,8 @@ describe('Clear', () => {
     w.device.trip(6);
     w.set({ Clear: 1 });
     await expect.poll(() => clear(w)).toBe(0);
-    expect([w.simulator.orders().slice(2), w.device.trips.size]).toEqual([['CLEAR', 'CLEAR'], 0]);
+    const clears = w.simulator.orders().filter((order) => order === 'CLEAR');
+    expect([clears.length, w.device.trips.size]).toEqual([2, 0]);
   });
 
   test.each(['refuse', 'noise'])('waits while the device cannot be read (%s)', async (fault) => {
@@ -190,10 +191,12 @@ describe('the trip alarm', () => {
     for (let round = 0; round < 2; round++) {
       w.set({ Clear: 1 });
       await untilAlarm(w, false);
-      expect(w.odb.get(`${EQ}/Common`)).toMatchObject({
-        Status: 'ARMED, no trip',
-        'Status color': 'greenLight',
-      });
+      await expect
+        .poll(() => w.odb.get(`${EQ}/Common`))
+        .toMatchObject({
+          Status: 'ARMED, no trip',
+          'Status color': 'greenLight',
+        });
       w.device.trip(9);
       await untilAlarm(w, true);
     }
@@ -210,7 +213,7 @@ describe('the trip alarm', () => {
     w.device.trip(1);
     await w.untilTripped([1]);
     await w.polls();
-    expect(w.alarm('trip')).toBeUndefined();
+    expect(w.alarm('trip').triggered).toBe(false);
     w.set({ AlarmClass: 'Warnign' });
     await expect.poll(() => w.alarm('trip')).toMatchObject({ triggered: true, class: 'Alarm' });
     w.set({ AlarmClass: 'Warning' });

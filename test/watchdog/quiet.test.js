@@ -79,12 +79,12 @@ describeReal('a trip', () => {
     w.set({ Clear: 1 });
     w.device.trip(30);
     await w.simulator.setFault('refuse', false);
-    await w.untilLine('unacknowledged trip on CH30; ARMED', 'red');
+    await w.untilLine('unacknowledged trip on CH30; tripped, not re-armed', 'red');
     await w.polls();
     expect([w.device.trips.size, w.odb.get(`${EQ}/Settings/Clear`)]).toEqual([0, 0]);
     expect(w.alarm('trip')).toMatchObject({
       triggered: true,
-      message: 'Watchdog: unacknowledged trip on CH30',
+      message: 'Watchdog: at least 1 unacknowledged: CH30',
     });
     w.set({ Clear: 1 });
     await w.untilAlarm('trip', false);
@@ -117,10 +117,10 @@ describeReal('a trip', () => {
     const file = join(w.experiment.directory, 'pages');
     const pages = () => (existsSync(file) ? readFileSync(file, 'utf8') : '');
     w.midas.alarms.defineClass('Alarm', { command: `echo '%s' >> ${file}`, commandInterval: 3600 });
-    await w.simulator.setFault('noise');
-    await expect.poll(pages).toMatch(/link down/);
-    // The noise spoils only the first line, so the link alarm stands while the trips come.
-    for (const channel of [1, 9]) w.device.trip(channel);
+    const execute = w.device.execute.bind(w.device);
+    w.device.execute = (command) => ['Eh', ...execute(command)];
+    await expect.poll(pages).toMatch(/cannot be read/);
+    w.device.trip(9);
     await expect.poll(pages).toMatch(/1 tripped: CH9/);
     w.device.trip(30);
     await expect.poll(pages).toMatch(/2 tripped: CH9, CH30/);
@@ -173,12 +173,12 @@ describeReal('a loaded ODB', () => {
     w.set({ Clear: 1 });
     await w.untilAlarm('trip', false);
     await w.experiment.odbedit('load tripped.odb');
-    await w.untilLine('unacknowledged trip alarm; ARMED', 'red');
+    await w.untilLine('unacknowledged trip alarm; ARMED; 31 masked', 'red');
     await w.settle();
     expect([w.tripped(), w.stands('trip')]).toEqual([[], true]);
     w.set({ Clear: 1 });
     await w.untilAlarm('trip', false);
-    await w.untilLine('ARMED, no trip', 'green');
+    await w.untilLine('ARMED, no trip; 31 masked', 'green');
   });
 
   test('with a Clear in it acknowledges nothing, and its link alarm ends', async () => {
@@ -192,7 +192,7 @@ describeReal('a loaded ODB', () => {
     await w.untilStatus('ARMED');
     await w.trip(9);
     await w.experiment.odbedit('load waiting.odb');
-    await w.untilLine(FORGOTTEN, 'red');
+    await w.untilLine('unacknowledged trip on CH9; tripped, not re-armed', 'red');
     await w.untilAlarm('link', false);
     expect(w.stands('trip')).toBe(true);
   });
@@ -249,12 +249,12 @@ describeReal('a device that is not guarding', () => {
 
   test('gets no guard alarm while it is asked again after a link alarm', async () => {
     const w = await onShift();
-    await w.simulator.setFault('vague');
+    await w.simulator.setFault('busy');
     await w.untilAlarm('link');
-    await w.simulator.setFault('vague', false);
+    await w.simulator.setFault('busy', false);
     await w.untilStatus('ARMED');
     await w.untilAlarm('link', false);
-    expect([w.alarm('guard'), w.simulator.orders().length]).toEqual([undefined, 4]);
+    expect([w.alarm('guard').message, w.simulator.orders().length]).toEqual(['', 4]);
   });
 
   test('because Enabled is off raises an alarm, while Armed is set', async () => {
@@ -272,7 +272,7 @@ describeReal('a device that is not guarding', () => {
     await w.simulator.setFault('silence');
     await w.untilAlarm('link');
     await w.untilLine('ERROR: no reply understood for 5 s', 'red');
-    expect(w.alarm('guard')).toBeUndefined();
+    expect(w.alarm('guard').message).toBe('');
   });
 
   test('because every channel is masked is not green, in either polarity', async () => {

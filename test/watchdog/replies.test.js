@@ -27,9 +27,9 @@ test.each(Object.keys(DIALECTS))('the dialect %s works without one error', async
     .poll(w.readback)
     .toMatchObject({ TriggeredPins: 'CH3 PIN12; CH45 PIN54', FirstOut: 'CH45 PIN54' });
   w.set({ Clear: 1, Armed: 0 });
-  await expect.poll(() => w.odb.get(`${EQ}/Common/Status`)).toBe('DISARMED, no trip');
+  await expect.poll(() => w.odb.get(`${EQ}/Common/Status`)).toBe('DISARMED, no trip; 26 masked');
   const errors = w.messages.filter(({ type, text }) => type === 'error' && !/trip on/.test(text));
-  expect([errors, w.simulator.orders().length]).toEqual([[], 4]);
+  expect([errors, w.device.armed, w.device.trips.size]).toEqual([[], false, 0]);
 });
 
 describe('a reply to TRIGGERED that is not understood', () => {
@@ -96,7 +96,7 @@ describe('an order', () => {
     await expect.poll(() => w.advised('ReplyAccept')).toEqual(['ARM:^Engaged \\(t=\\d+\\)$']);
     w.set({ ReplyAccept: w.advised('ReplyAccept')[0] });
     await w.untilStatus('ARMED');
-    expect(w.simulator.orders()).toEqual([FULL_MASK, 'ARM']);
+    expect(w.simulator.orders().slice(-2)).toEqual([FULL_MASK, 'ARM']);
   });
 
   test('and its fellow are mended by one value, which outlasts a new mask and confirms nothing else', async () => {
@@ -110,15 +110,16 @@ describe('an order', () => {
     await w.untilStatus('ERROR: DISARM is unconfirmed: "Go"');
   });
 
-  test('is confirmed in spite of an unknown greeting inside the first reply', async () => {
-    const first = ['Rack 7 box says good morning', 'OK'];
+  test('follows a first reply with an unknown greeting in it, which is logged whole', async () => {
+    const first = ['Good morning', 'OK'];
     const w = await speaking({
-      get MASK() {
+      get TRIGGERED() {
         return first.length > 0 ? first.splice(0) : undefined;
       },
     });
     await w.untilStatus('ARMED');
-    expect(w.messages.filter(({ type }) => type === 'error')).toEqual([]);
+    await expect.poll(() => w.messages[0]?.text).toMatch(/first reply .*: "Good morning" "OK"$/);
+    expect(w.simulator.orders()).toEqual([FULL_MASK, 'ARM']);
   });
 });
 
@@ -175,7 +176,7 @@ test('a waiting Clear that is cancelled is never sent', async () => {
   expect(w.simulator.orders()).not.toContain('CLEAR');
 });
 
-test('a silent reboot just before a change of the mask does not leave it disarmed', async () => {
+test('a silent reboot just before a change of the mask is not taken for ARMED', async () => {
   const w = await speaking({}, { period: ONE_HOUR });
   await w.untilStatus('ARMED');
   w.device.trip(9);
@@ -183,5 +184,7 @@ test('a silent reboot just before a change of the mask does not leave it disarme
   await w.untilTripped([9]);
   w.device.reboot();
   w.set({ MaskHi: 2 });
+  await w.untilStatus('tripped, not re-armed');
+  w.midas.alarms.reset('ARDUINO_WD trip');
   await expect.poll(() => [w.device.armed, w.tripped(), w.status()]).toEqual([true, [], 'ARMED']);
 });

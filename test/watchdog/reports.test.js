@@ -1,8 +1,7 @@
-// What the status line, the alarm and the log say, and what the journal is told.
+// What the status line, the alarm and the log say.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { Journal } from '../../dist/watchdog/journal/index.js';
+import { expect, test } from 'vitest';
 import { describeReal } from '../support/midas.js';
 import { EQ, memoryWatchdog, realWatchdog } from '../support/watchdog.js';
 
@@ -16,7 +15,8 @@ async function armed(options) {
     fe,
     read,
     untilLine: (text) => expect.poll(() => read('Common/Status')).toBe(text),
-    untilAlarm: (text) => expect.poll(() => w.alarm('trip')?.message).toBe(`Watchdog: ${text}`),
+    untilAlarm: (text) =>
+      expect.poll(() => w.alarm('trip')?.message).toBe(`Watchdog: at least ${text}`),
     async latch(channels, step = 10) {
       channels.forEach((channel, i) => w.device.trip(channel, { time: 987_654_321 + i * step }));
       await w.untilTripped(channels.toSorted((a, b) => a - b));
@@ -54,7 +54,7 @@ test('a later trip does not take the place of a first-out that was forgotten', a
   await w.reboot();
   await w.latch([7]);
   await w.untilLine('1 tripped: CH7; first out was CH40; unacknowledged trip on CH40; ARMED');
-  await w.untilAlarm('unacknowledged trip on CH40, CH7');
+  await w.untilAlarm('2 unacknowledged: CH40, CH7');
 });
 
 test('no first-out is named while trips of unknown order wait for a person', async () => {
@@ -100,41 +100,16 @@ test.each([
     .toEqual(channels.map((channel) => `CH${channel} PIN${channel + 9} (${name(channel)})`));
 });
 
-test('the journal is told how things stand in every phase, and of the stop', async () => {
-  const w = await armed({ settings: { ReplyTimeoutMS: 600_000 } });
-  const told = [];
-  const { watch } = Journal.prototype;
-  const spy = vi.spyOn(Journal.prototype, 'watch').mockImplementation(function (watching) {
-    told.push(w.status());
-    watch.call(this, watching);
-  });
-  onTestFinished(() => spy.mockRestore());
-  const untilToldAgain = async (status) => {
-    await w.untilStatus(status);
-    const count = told.length;
-    await expect.poll(() => told.length).toBeGreaterThan(count + 2);
-    expect(told.at(-1)).toMatch(status);
-  };
-  await w.simulator.setFault('silence');
-  await untilToldAgain(/ARMED|no reply understood/);
-  await w.simulator.setFault('refuse');
-  await untilToldAgain(/refused/);
-  w.odb.set(`${EQ}/Common/Enabled`, false);
-  await untilToldAgain(/Enabled is off/);
-  await w.fe.stop();
-  expect(told.at(-1)).toBe('Stopped');
-});
-
 describeReal('an error of the watchdog', () => {
-  test('points to the operator’s guide, not into the source', async () => {
+  test('does not read like a fault of the software', async () => {
     const w = await realWatchdog({ settings: { AlarmClass: 'Typo' } });
     w.start();
     await w.untilStatus('ARMED');
     w.device.trip(9);
     const log = () => readFileSync(join(w.experiment.directory, 'midas.log'), 'utf8');
-    for (const text of ['ARDUINO_WD: trip on CH9', 'Settings/AlarmClass "Typo"']) {
+    for (const text of ['ARDUINO_WD: trip on CH9', 'The alarm class "Typo"']) {
       await expect.poll(log).toContain(text);
-      expect(log()).toContain(`[operators.md:0:watchdog,ERROR] ${text}`);
+      expect(log()).toContain(`[fearduino_wd,ERROR] ${text}`);
     }
   });
 });

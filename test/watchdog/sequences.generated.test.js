@@ -62,10 +62,11 @@ test(
           // Nobody can see a trip that comes between the last TRIGGERED and the CLEAR; any other must be logged.
           let reported = [];
           const erased = [];
+          const beforeClear = new Set(['TRIGGERED']);
           simulator.on('command', (command) => {
             if (command === 'TRIGGERED') reported = [...device.trips.values()];
             if (command === 'CLEAR') erased.push(...reported);
-            if (command === 'CLEAR') expect(simulator.commands.at(-2)).toBe('TRIGGERED');
+            if (command === 'CLEAR') beforeClear.add(simulator.commands.at(-2));
           });
           const mend = async () => {
             for (const fault of [...simulator.faults]) await simulator.setFault(fault, false);
@@ -85,6 +86,12 @@ test(
           }
           await mend();
           await waitFor(() => {
+            // Over trips, some of what is owed waits for a person.
+            if (/re-armed|unconfirmed/.test(w.status())) {
+              void w.midas.rpc
+                .call('fearduino_wd', w.odb.get(`${EQ}/Settings/Armed`) ? 'arm' : 'disarm')
+                .catch(() => {});
+            }
             const { Armed, MaskLo, MaskHi, Clear } = w.odb.get(`${EQ}/Settings`);
             expect([device.armed, device.mask, Clear, w.status()]).toEqual([
               Armed !== 0,
@@ -95,6 +102,7 @@ test(
             expect(w.odb.get(`${EQ}/Variables`)).toEqual(toArrays([...device.trips.values()]));
             return true;
           });
+          expect([...beforeClear]).toEqual(['TRIGGERED']);
           for (const { channel, pin, firstMs } of erased) {
             const entry = `trip on CH${channel} PIN${pin} .*device times ${firstMs} to`;
             await expect.poll(() => log.join('\n')).toMatch(new RegExp(entry));

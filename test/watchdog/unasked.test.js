@@ -35,7 +35,7 @@ async function guarding(options) {
 }
 
 describe('between polls', () => {
-  test.each(['Setup done', 'Watchdog v1.2 ready', 'DISARMED', 'ERR brownout', 'Door tripped'])(
+  test.each(['Setup done', 'Watchdog v1.2 ready', 'DISARMED', 'ERR brownout'])(
     '%j is logged, and the orders are sent again without waiting for the period',
     async (text) => {
       const w = await guarding({ period: ONE_HOUR });
@@ -43,8 +43,25 @@ describe('between polls', () => {
       w.simulator.say(text);
       await expect.poll(w.simulator.orders).toEqual(TWICE);
       await w.untilLine(GREEN);
-      expect(w.simulator.commands.slice(3, 5)).toEqual(['TRIGGERED', FULL_MASK]);
+      expect(w.simulator.commands.slice(4, 6)).toEqual(['TRIGGERED', FULL_MASK]);
       await expect.poll(() => w.logged(`"${text}"`)).toMatchObject([{ type: 'error' }]);
+    },
+  );
+
+  test.each(['Door tripped', '!9/18@602176'])(
+    '%j may be a trip, and waits for a person',
+    async (text) => {
+      const w = await guarding({ period: ONE_HOUR });
+      w.simulator.say(text);
+      await w.untilLine(`possibly a trip: "${text}"; ARMED`);
+      await expect
+        .poll(() => w.alarm('trip'))
+        .toMatchObject({ triggered: true, message: `Watchdog: possibly a trip: ”${text}”` });
+      await expect.poll(() => w.alarm('trip').condition).toContain(text);
+      expect(w.simulator.orders()).toHaveLength(2);
+      w.midas.alarms.reset('ARDUINO_WD trip');
+      await w.untilLine(GREEN);
+      expect(w.simulator.orders()).toEqual(TWICE);
     },
   );
 
@@ -66,7 +83,7 @@ describe('between polls', () => {
   test('a trip is kept, even if the device does not list it when asked', async () => {
     const w = await guarding({ period: ONE_HOUR });
     w.simulator.say('CH3 PIN5 FIRST=10 LAST=10');
-    await w.untilLine('unacknowledged trip on CH3; ARMED');
+    await w.untilLine('unacknowledged trip on CH3; tripped, not re-armed');
     expect(w.alarm('trip').triggered).toBe(true);
   });
 
@@ -119,17 +136,15 @@ describe('inside a reply', () => {
     await w.polls();
     const greenButDisarmed = [];
     w.simulator.on('command', () => {
-      if (!w.device.armed && w.line() === GREEN) greenButDisarmed.push(w.simulator.commands.at(-1));
+      if (!w.device.armed && w.line().startsWith(GREEN)) {
+        greenButDisarmed.push(w.simulator.commands.at(-1));
+      }
     });
     w.disarmsAt(order, lines);
     w.set(request);
     await expect.poll(() => w.simulator.orders().filter((sent) => sent === 'ARM')).toHaveLength(2);
-    await w.untilLine(GREEN);
-    // A new mask is published with the poll that follows it.
-    expect([w.device.armed, greenButDisarmed]).toEqual([
-      true,
-      lines.includes('OK') ? ['ARM'] : order === 'MASK' ? ['TRIGGERED'] : [],
-    ]);
+    await expect.poll(w.line).toContain(GREEN);
+    expect([w.device.armed, greenButDisarmed]).toEqual([true, []]);
   });
 
   test('"not armed" for as long as it is so does not keep ARM from being sent', async () => {
@@ -157,11 +172,11 @@ describe('inside a reply', () => {
     w.set({ MaskLo: 0xff });
     await expect.poll(() => w.alarm('trip')?.triggered).toBe(true);
     w.answer((command) => (command === 'CLEAR' ? ['CH3 PIN12', 'OK'] : undefined));
-    await w.untilStatus('ARMED');
+    await w.untilStatus('tripped, not re-armed');
     w.device.trip(3);
     // The announced trip is forgotten and unacknowledged, and its order was never known.
-    await w.untilLine('1 tripped: CH3; ARMED');
+    await w.untilLine('1 tripped: CH3; tripped, not re-armed');
     w.set({ Clear: 1 });
-    await w.untilLine(GREEN);
+    await w.untilLine(`${GREEN}; 24 masked`);
   });
 });

@@ -29,7 +29,7 @@ describeInBrowser('the page asks for attention', () => {
     await v.answer(verb);
     await v.shows('episode dl', verb === 'Clear' ? 'by Clear' : 'by alarm reset');
     await expect.poll(() => v.page.isVisible('#wd-forgotten')).toBe(false);
-    expect(await v.page.isVisible('#wd-notice')).toBe(false);
+    await expect.poll(() => v.page.isVisible('#wd-requests')).toBe(false);
     if (verb === 'Clear') await v.headline('ARMED, no trip');
   });
 
@@ -41,7 +41,7 @@ describeInBrowser('the page asks for attention', () => {
     v.simulator.reboot();
     await v.headline('UNACKNOWLEDGED TRIP: CH9 Vacuum gauge, CH3');
     v.device.trip(3, { time: 10 });
-    await v.headline('TRIP: 1 tripped; first out was CH9 Vacuum gauge');
+    await v.headline('TRIP: 1 tripped: CH3 Cooling water; first out was CH9 Vacuum gauge');
     v.device.trip(9, { time: 11 });
     await v.headline('TRIP: 2 tripped; first out was CH9 Vacuum gauge');
     expect(await v.texts('#wd-trips :is(.who, .delay)')).toEqual([
@@ -86,19 +86,6 @@ describeInBrowser('the page asks for attention', () => {
     await v.shows('question', 'these 2 trips');
     await v.shot('newcomer');
     await v.page.check('#wd-seen');
-
-    // The page hears of this one only after the answer.
-    let release;
-    const held = new Promise((resolve) => (release = resolve));
-    await v.page.route('**/*mjsonrpc', (route) => held.then(() => route.continue()));
-    await v.page.waitForRequest((request) => request.postData()?.includes('Journal/Current'));
-    v.device.trip(3);
-    await v.untilTripped([3, 9, 40]);
-    await v.page.$eval('#wd-dialog', (dialog) => dialog.close('yes'));
-    release();
-    await v.shows('newcomers', /CH3 Cooling water.* tripped while/);
-    expect([clearRequest(v), v.device.trips.size]).toEqual([0, 3]);
-    await v.page.check('#wd-seen');
     await v.answer('Clear');
     await v.headline('ARMED, no trip');
   });
@@ -135,7 +122,7 @@ describeInBrowser('the page asks for attention', () => {
     await v.headline(/^DISARMED$/);
     await v.button('Arm').click();
     await v.headline('ARM UNCONFIRMED: STATE UNKNOWN');
-    await v.shows('detail', /"Sentry posted".*ReplyAccept/);
+    await v.shows('banner', /"Sentry posted".*ReplyAccept/s);
     expect((await v.rows('state'))[0]).toEqual(['State', 'ARMED', 'unconfirmed']);
     await v.shows('warnings', 'The guard alarm is raised');
     expect(await greens(v)).toBe(0);

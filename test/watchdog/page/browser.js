@@ -97,6 +97,6 @@ export async function openWatchdog({ settings, mserver, ...browserOptions } = {}
   const fe = w.start();
   await w.untilStatus('ARMED');
   const view = { ...w, fe, ...(await visit(w.experiment, 'Watchdog', browserOptions)) };
-  await view.headline('ARMED, no trip');
+  await view.headline(/^ARMED/);
   return view;
 }

@@ -26,7 +26,7 @@ describeInBrowser('lapses', () => {
       await v.shows('since', /^Since /);
       await end();
       await v.headline('ARMED, no trip');
-      await v.shows('since', /^$/);
+      await v.shows('since', /^The device last confirmed ARM at /);
       await v.shows('lapses', new RegExp(`${cause}(under )?\\d+ s\\d{4}-\\S+ \\S+ to `));
     };
     const refuse = (on) => () => v.simulator.setFault('refuse', on);

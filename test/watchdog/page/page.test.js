@@ -110,23 +110,28 @@ describeInBrowser('the page', () => {
     expect(await v.page.$eval('#wd-input', (input) => input.validationMessage)).toMatch(
       /at most 18 bytes/,
     );
-    await v.page.fill('#wd-input', '<img id=evil>');
+    await v.page.fill('#wd-input', '<b>x');
+    expect(await v.page.$eval('#wd-input', (input) => input.validationMessage)).toMatch(/HTML/);
+    await v.page.fill('#wd-input', 'Café');
     await keyboard.press('Enter');
+    await expect.poll(() => v.odb.get(`${EQ}/Settings/Names[10]`)).toBe('Café');
+    v.odb.set(`${EQ}/Settings/Names[10]`, '<img id=evil>');
+    await v.shows('warnings', 'Rename CH10');
     await expect.poll(() => v.cell(10).locator('.name').textContent()).toBe('<img id=evil>');
     expect(v.odb.get(`${EQ}/Settings/Names[9-11]`)).toEqual(['Vacuum gauge', '<img id=evil>', '']);
 
     v.device.trip(10);
     await v.headline('first CH10 <img id=evil>');
-    v.device.execute = () => ['<img id=evil> 1'];
-    await expect.poll(() => v.page.textContent('#wd-detail')).toContain('"<img id=evil> 1"');
+    v.device.execute = () => ['<img id=evil>'];
+    await expect.poll(() => v.page.textContent('#wd-detail')).toContain('"<img id=evil>"');
     expect(await v.page.locator('#evil').count()).toBe(0);
     await v.page.goto(`${v.experiment.url}?cmd=odb&odb_path=${EQ}/Readback`);
-    await expect.poll(() => v.page.innerText('body')).toContain('img id=evil> 1');
+    await expect.poll(() => v.page.innerText('body')).toContain('understood: "‹img id=evil>');
     expect(await v.page.locator('#evil').count()).toBe(0);
     await v.page.goto(`${v.experiment.url}?cmd=Status`);
     await expect
       .poll(() => v.page.textContent('body'))
-      .toMatch(/Watchdog: 1 tripped[^]*img id=evil/);
+      .toMatch(/Watchdog: at least 1 tripped[^]*img id=evil/);
     expect(await v.page.locator('#evil').count()).toBe(0);
   });
 

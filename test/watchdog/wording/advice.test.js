@@ -1,7 +1,7 @@
 // A suggested setting is safe, or there is none and the reason is given.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { faultsOfOrders, faultsOfReading } from '../../../dist/watchdog/faults.js';
+import { faultsOfOrders, faultsOfReading } from '../../../dist/watchdog/model/faults.js';
 import { judge, readTrips } from '../../../dist/watchdog/device/protocol.js';
 import {
   compileAccept,
