@@ -134,10 +134,13 @@ export function eventsContract(c) {
     const damaged = [0, 16].map((at) => whole.with(at, 200));
     for (const data of [...damaged, whole.with(16, 31), whole]) await buffer.send({ id: 1, data });
     const step = stepper(batches);
-    for (let i = 0; i < 3; i++) {
+    for (let i = 0; i < 2; i++) {
       const batch = await step();
       expect(() => batch.bank('DATA')).toThrow(/BM_TRUNCATED/);
     }
+    // A bank that ends inside an element gives the whole ones.
+    const { start, end } = (await step()).bank('DATA');
+    expect(end - start).toBe(7);
     expect((await step()).bank('DATA')).toBeDefined();
   });
 
