@@ -108,7 +108,7 @@ export async function walkMhf(
       if (rises === 3) return true;
       if (next === undefined) {
         return inStep
-          ? rises > 0 || at <= 2 * size
+          ? rises > 0 || at === ahead + size || queue.available === at
           : queue.available === at && (rises > 0 || near(time, lastTime));
       }
       if (next < time) return false;

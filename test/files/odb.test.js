@@ -239,10 +239,10 @@ test('of a key that is given twice the last counts, and a different first is rep
   expect(await withProblems(text)).toEqual([{ a: 1, b: 2 }, ['/b']]);
 });
 
-test('a section that has lost a bracket is an error, since its keys would go astray', async () => {
-  for (const line of ['[/B', '/B]']) {
-    await expect(read(`[/A]\n${line}\nx = INT : 1\n`)).rejects.toThrow(/:2:1: expected/);
-  }
+test('the keys of a section that has lost a bracket never go astray', async () => {
+  const text = (line) => `[/A]\n${line}\nx = INT : 1 # was 2\n`;
+  expect(await withProblems(text('[/B'))).toEqual([{ A: {}, B: { x: 1 } }, [undefined]]);
+  await expect(read(text('/B]'))).rejects.toThrow(/:2:1: expected/);
 });
 
 test("without onProblem, a run's dump gives one warning", async () => {

@@ -41,6 +41,14 @@ test.each([0, 1, 3 * 86_400])('records %i s apart are all good', async (step) =>
   }
 });
 
+test('records of one second after a long pause are good', async () => {
+  const late = [1, 2, 3].map((value) => mhfRecord(NOON + 9 * 86_400, 0, 0, value));
+  const { history, problems } = await historyOf({
+    [nameAt(NOON)]: [HEADER, ...records(1), ...late],
+  });
+  expect([(await history.read(T, { from: 0 })).values, problems]).toEqual([upTo(4), []]);
+});
+
 test('any span of a long file gives just its points', async () => {
   const { history } = await historyOf({ [nameAt(NOON)]: [HEADER, ...records(50_000, 100)] });
   for (const first of [0, 1, 900, 25_000, 49_998]) {

@@ -21,6 +21,7 @@ const SECTION = /^\s*\[(?:(.*)\]\s*|(\/[^\]]*)\][^=]*)$/s;
 /** Before an element: a number's index, or a string's size. */
 const BRACKET = /^[ \t]*\[(\d{1,10})\](?:[ \t]|$)/;
 const COMMENT = /^[ \t]*(?:;|#|\/\/)/;
+const REMARK_AFTER = /(\S)[ \t]{1,80}(?:;|#|\/\/).*/s;
 /** A section that has lost a bracket. The keys after it would land in the wrong directory. */
 const BROKEN_SECTION = /^\s*(?:\[(?!\d+\])|\/[^/].*\]\s*$)/;
 
@@ -82,6 +83,11 @@ class OdbTextReader {
   #other(line: string): void {
     const start = this.dump.decode(line.slice(0, 1024));
     const why = `expected [directory] or "name = TYPE : value", not ${describe(start)}`;
+    if (/^\[\/[^\]]{0,1000}$/.test(line) && !this.#unended) {
+      // odbedit needs no closing bracket. MIDAS itself writes this for a name with a line end in it.
+      this.dump.problem(this.#start, `the section ${describe(start)} has no closing bracket`);
+      return this.#section(line.slice(1));
+    }
     if (BROKEN_SECTION.test(start) && !this.#unended) throw this.dump.error(this.#start, why);
     // A last line without its end may be what is left of a key.
     if (this.#unended || meantAsData(start)) this.dump.problem(this.#start, why);
@@ -141,7 +147,9 @@ class OdbTextReader {
   }
 
   #value(elements: Elements, index: number, text: string, type: number, offset: number): void {
-    elements.admits(text.length, offset);
+    if (elements.admits(text.length, offset) && !isText(type)) {
+      text = text.replace(REMARK_AFTER, '$1');
+    }
     elements.add(index, offset, () => parseValue(this.dump.decode(text), type, elements.path));
   }
 
