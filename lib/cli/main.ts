@@ -18,7 +18,9 @@ const USAGE = `Usage: midas-daq <command>
       List the tags of the history, or of one event.
   history EVENT:TAG... [--from 1h] [--to now] [--bins N], with the same flags
       Print a span of history as CSV.
-  probe HOST:PORT [--reply-format TEMPLATE] [--reply-ignore REGEXP] [--timeout MS]
+  commission HOST:PORT, with the flags of probe
+      Find a watchdog device's wording and traits on the bench, and print the settings for them.
+  probe HOST:PORT [--reply-format TEMPLATE] [--reply-ignore REGEXP] [--replies MODULE] [--timeout MS]
       Send TRIGGERED to a watchdog device and show how its reply is understood.
   simulate [--port 5000] [--host 127.0.0.1] [--dialect plain] [--traits NAME,...]
       Run a simulated watchdog device, controlled from standard input.`;
@@ -32,6 +34,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ['schema', async () => (await import('./schema.js')).schema],
   ['dump', async () => (await import('./dump.js')).dump],
   ['history', async () => (await import('./history.js')).history],
+  ['commission', async () => (await import('./commission/commission.js')).commission],
   ['probe', async () => (await import('./probe.js')).probe],
   ['simulate', async () => (await import('./simulate.js')).simulate],
 ]);

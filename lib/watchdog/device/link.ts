@@ -28,10 +28,12 @@ export interface Overheard {
 
 export interface LinkOptions {
   readonly timeout: number;
-  readonly signal?: AbortSignal;
+  readonly signal?: AbortSignal | undefined;
   readonly translate?: Translate | undefined;
   /** Called for each line out of turn, which `takeHeard` then gives. */
   readonly onHeard?: () => void;
+  /** Sees every line as it goes out (`>`), comes in a reply (`<`) or comes out of turn (`!`). */
+  readonly onLine?: (way: '>' | '<' | '!', line: string) => void;
 }
 
 /** How well some lines answer `command`. Bad news wins, and an empty reply may be anyone's. */
@@ -102,6 +104,7 @@ export class DeviceLink {
         lines.filter((line) => !this.#greeting.has(bare(line))),
       );
     this.#lead = undefined;
+    this.options.onLine?.('>', command);
     try {
       const raw = await this.#client.request(command, { timeout: this.timeout });
       const replies = this.#rivals ?? [];
@@ -153,6 +156,7 @@ export class DeviceLink {
   }
 
   #endsReply(line: string): boolean {
+    this.options.onLine?.('<', line);
     if (this.#lead === undefined) {
       [this.#lead, this.#fragment] = [this.#fragment, ''];
       const cutPrompt = unprompted(`${this.#lead}${line}`).length <= unprompted(line).length;
@@ -165,6 +169,7 @@ export class DeviceLink {
   }
 
   #onUnsolicited(line: string): void {
+    this.options.onLine?.('!', line);
     const text = line.trim();
     this.#fragment = line;
     if (isEnd(text)) {
