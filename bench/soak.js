@@ -1,14 +1,15 @@
 // npm run soak [-- --minutes 10 --seed 1]
-// `node fe.js` at a 10 ms period under random dialects, faults, trips, clears and reboots. Exits 1 on a
+// `node fe.js` at a 10 ms period under random traits, dialects, faults, trips, clears and reboots. Exits 1 on a
 // false all-clear, a missed trip or reboot, an alarm that went quiet, too few reconnects, or growth in memory,
 // descriptors or threads.
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { realExperiment, waitFor } from 'midas-daq/testing';
+import { TRAITS } from '../dist/watchdog/simulator/traits.js';
 import { DIALECTS } from '../dist/watchdog/simulator/dialects.js';
 import { FAULTS } from '../dist/watchdog/simulator/faults.js';
 import { Simulator } from '../dist/watchdog/simulator/server.js';
-import { EQ, figure, median, printTable, startWatchdog, usage } from './support.js';
+import { EQ, figure, here, median, printTable, startWatchdog, usage } from './support.js';
 
 const RECONNECTS_A_MINUTE = 50;
 const MEMORY_GROWTH_MB = 5;
@@ -26,14 +27,21 @@ const random = (below) =>
 const simulator = await Simulator.start();
 const { device } = simulator;
 const experiment = await realExperiment();
-const { odb, log } = await experiment.connect('soak');
+const { odb, log, rpc } = await experiment.connect('soak');
 for (const { settings } of Object.values(DIALECTS)) {
   if (settings) odb.set(`${EQ}/Settings`, settings);
 }
-const fe = startWatchdog(experiment, odb, simulator.port, { period: 10, timeout: 150 });
+odb.set(
+  `${EQ}/Settings/ReplyIgnore`,
+  `${odb.get(`${EQ}/Settings/ReplyIgnore`)}|^CH\\d+ recovered$`,
+  { size: 256 },
+);
+const flags = ['--replies', here('../examples/watchdog-replies.js')];
+const fe = startWatchdog(experiment, odb, simulator.port, { period: 10, timeout: 150, flags });
 simulator.lateMs = 200;
 
 const counts = {
+  firmwares: 0,
   reconnects: 0,
   faults: 0,
   trips: 0,
@@ -52,8 +60,8 @@ simulator
   .on('command', (command) => command === 'TRIGGERED' && counts.polls++);
 const logged = new Set();
 log.subscribe(({ text }) => {
-  const [, trip, time] = /trip on (CH\d+ PIN\d+) .*device times (\d+)/.exec(text) ?? [];
-  if (trip) logged.add(`${trip} at ${time}`);
+  const [, channel] = /^Episode \d+ .*: trip on CH(\d+) /.exec(text) ?? [];
+  if (channel) logged.add(Number(channel));
 });
 
 // Trips that the ODB has shown and the device still holds. Every write must show them all.
@@ -80,46 +88,72 @@ function settled() {
   const agree = Variables.Triggered.every(
     (tripped, channel) => tripped === Number(device.trips.has(channel)),
   );
-  return agree && Readback.Status === 'ARMED' && device.armed && Settings.Clear === 0;
+  return agree && !Readback.Blind && Settings.Clear === 0;
 }
 
+const guarding = () =>
+  settled() && device.armed && odb.get(`${EQ}/Common/Status`) === 'ARMED, no trip';
 const anyOf = (table) => Object.keys(table)[random(Object.keys(table).length)];
+
+/** Another firmware, as after flashing one. */
+async function changeFirmware() {
+  counts.firmwares++;
+  device.traits.clear();
+  for (const trait of Object.keys(TRAITS)) if (random(2)) device.traits.add(trait);
+  const MaskBitMonitors = !device.traits.has('inverted');
+  const half = MaskBitMonitors ? 0xffffffff : 0;
+  // As commissioning would have it, since otherwise the ARM after a connect may erase a trip.
+  const RearmWhileTripped = !device.traits.has('arm-wipes') && !device.traits.has('trip-disarms');
+  odb.set(`${EQ}/Settings`, { MaskBitMonitors, MaskLo: half, MaskHi: half, RearmWhileTripped });
+  await waitFor(
+    () => screen().Readback.AckMask === device.mask && BigInt(device.mask) > 0n === MaskBitMonitors,
+  );
+  simulator.reboot();
+  await waitFor(guarding);
+}
 
 async function episode() {
   device.dialect = anyOf(DIALECTS);
   const fault = anyOf(FAULTS);
+  const channel = random(64);
   counts.faults++;
   await simulator.setFault(fault);
   if (random(2)) simulator.drop();
   await setTimeout(random(30));
-  const channel = random(64);
-  const trip =
-    !device.trips.has(channel) &&
-    device.trip(channel, { time: ++counts.trips }) &&
-    `CH${channel} PIN${channel + 9} at ${counts.trips}`;
+  // A trip in the moment between a poll and the first orders of a connection is a stated limit.
+  const ordering = () => device.traits.has('arm-wipes') && screen().Readback.Status !== 'ARMED';
+  const time = ++counts.trips;
+  const trip = !device.trips.has(channel) && !ordering() && device.trip(channel, { time });
+  if (!trip) {
+    counts.trips--;
+    if (!device.trips.has(channel)) device.bad.delete(channel);
+  }
   await setTimeout(random(250));
   await simulator.setFault(fault, false);
-  const reported = () => logged.has(trip) && screen().Variables.Triggered[channel] && alarmStands();
+  const reported = () =>
+    logged.has(channel) && screen().Variables.Triggered[channel] && alarmStands();
   if (trip) await waitFor(reported).catch(() => counts['missed trips']++);
-  logged.delete(trip);
-  needsPerson ||= Boolean(trip);
-  await waitFor(() => {
-    // An unconfirmed ARM is not repeated over new trips, but a new connection sends it.
-    if (screen().Readback.Unconfirmed.includes('ARM')) simulator.drop();
-    return settled();
-  });
+  needsPerson ||= trip;
+  await waitFor(settled);
   for (const tripped of device.trips.keys()) shown.add(tripped);
 
-  const ending = random(12);
-  if (ending > 1) return;
+  const ending = random(6);
+  if (ending > 1 && device.armed) return;
   shown.clear();
-  counts[ending ? 'clears' : 'reboots']++;
-  needsPerson &&= !ending;
-  if (ending) odb.set(`${EQ}/Settings/Clear`, 1);
-  else simulator.reboot();
-  await waitFor(() => device.trips.size === 0 && settled() && !(ending && alarmStands()));
-  checkStatus();
-  if (ending) await rebootBehindBridge();
+  for (const bad of [...device.bad]) device.release(bad);
+  if (ending === 0) {
+    counts.reboots++;
+    simulator.reboot();
+    await waitFor(() => device.trips.size === 0 && settled());
+    checkStatus();
+  }
+  counts.clears++;
+  needsPerson = false;
+  await waitFor(async () => settled() && (await rpc.call('fearduino_wd', 'clear')));
+  await waitFor(guarding);
+  logged.clear();
+  await rebootBehindBridge();
+  await changeFirmware();
 }
 
 /** With no trip to lose and the connection kept, one line is the only sign of it. */
@@ -127,12 +161,12 @@ async function rebootBehindBridge() {
   counts['reboots behind a bridge']++;
   device.reboot();
   simulator.say(LAST_WORDS[random(LAST_WORDS.length)]);
-  await waitFor(settled).catch(() => (counts['missed reboots']++, simulator.drop()));
+  await waitFor(guarding).catch(() => (counts['missed reboots']++, simulator.drop()));
 }
 
 const samples = [];
 try {
-  await waitFor(settled);
+  await waitFor(guarding);
   odb.watch(`${EQ}/Variables/Triggered`, checkScreen);
   odb.watch(`${EQ}/Common/Status`, checkStatus);
   odb.watch('/Alarms/Alarms', checkStatus);

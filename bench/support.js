@@ -44,9 +44,9 @@ export function usage(pid) {
 }
 
 /** Starts `node fe.js`, armed, against a device on loopback. */
-export function startWatchdog(experiment, odb, port, { period, timeout = 2000 }) {
-  odb.set(`${EQ}/Settings`, { Host: '127.0.0.1', Port: String(port) });
+export function startWatchdog(experiment, odb, port, { period, timeout = 2000, flags = [] }) {
+  odb.set(`${EQ}/Settings`, { Host: '127.0.0.1', Port: String(port), Commissioned: true });
   odb.set(`${EQ}/Settings`, { Armed: 1, ReplyTimeoutMS: timeout }, { type: 'int32' });
   odb.set(`${EQ}/Common/Period`, period, { type: 'int32' });
-  return experiment.spawn(process.execPath, [here('../fe.js')]);
+  return experiment.spawn(process.execPath, [here('../fe.js'), ...flags]);
 }
