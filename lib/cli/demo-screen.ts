@@ -1,15 +1,25 @@
 // What `npm start` shows.
 import type { Odb, Values } from '../index.js';
+import { ALL_CHANNELS } from '../watchdog/channels.js';
+import type { Snapshot } from '../watchdog/model/assess.js';
 import { readEpisode } from '../watchdog/model/journal-format.js';
-import { summary } from '../watchdog/model/journal-text.js';
+import { channelList, signed, summary } from '../watchdog/model/journal-text.js';
 import type { READBACK } from '../watchdog/settings.js';
 
 export interface Scene {
   readonly readback: Values<typeof READBACK>;
-  readonly triggered: readonly number[];
+  readonly snapshot: Snapshot | undefined;
   readonly messages: readonly string[];
   readonly episode: string;
 }
+
+export const snapshotOf = (odb: Odb, equipment: string): Snapshot | undefined =>
+  odb.exists(`${equipment}/Snapshot`)
+    ? (JSON.parse(odb.get(`${equipment}/Snapshot`) as string) as Snapshot)
+    : undefined;
+
+const masksText = (snapshot: Snapshot | undefined) =>
+  snapshot?.masks.map((one) => `${channelList(one.channels)}${signed(one)}`).join('; ') || 'none';
 
 /** The journal's last ended episode, in one line. */
 export function lastEpisode(odb: Odb, equipment: string): string {
@@ -24,32 +34,31 @@ export function lastEpisode(odb: Odb, equipment: string): string {
 const KEYS = 'a arm   d disarm   t trip a channel   c clear   r reboot the device   q quit';
 const paint = (code: string, text: string) => `\x1b[${code}m${text}\x1b[0m`;
 
-export const plainLine = ({ readback, episode }: Scene): string =>
-  `${readback.Status}${readback.TriggeredPins ? `, tripped: ${readback.TriggeredPins}, first out: ${readback.FirstOut}` : ''}; last episode: ${episode}`;
+export const plainLine = ({ readback, snapshot, episode }: Scene): string =>
+  `${readback.Status}${readback.TriggeredPins ? `, tripped: ${readback.TriggeredPins}, first out: ${readback.FirstOut}` : ''}; last episode: ${episode}; masked: ${masksText(snapshot)}`;
 
 export function fullScreen(
   header: readonly string[],
-  { readback, triggered, messages, episode }: Scene,
+  { snapshot, messages, episode }: Scene,
   width: number,
 ): string {
-  const armed = readback.Status === 'ARMED';
-  const cell = (tripped: number, channel: number) => {
+  const green = snapshot?.line.color === 'green';
+  const cells = ALL_CHANNELS.map((channel) => {
     const number = String(channel).padStart(2);
-    if (tripped) {
-      return paint(
-        '1;97;41',
-        ` ${number} ${readback.FirstOut.startsWith(`CH${channel} `) ? '1ST ' : 'TRIP'}`,
-      );
-    }
-    return armed ? paint('32', ` ${number} ok  `) : paint('2', ` ${number} -   `);
-  };
-  const cells = triggered.map(cell);
+    const trip = snapshot?.trips.find((one) => one.channel === channel);
+    if (trip) return paint('1;97;41', ` ${number} ${trip.first ? '1ST ' : 'TRIP'}`);
+    if (snapshot?.masked.includes(channel)) return paint('33', ` ${number} mask`);
+    return snapshot?.quiet === 'fine'
+      ? paint('32', ` ${number} ok  `)
+      : paint('2', ` ${number} -   `);
+  });
   const rows = Array.from({ length: 8 }, (_, row) => cells.slice(row * 8, row * 8 + 8).join(' '));
-  const status = `Status: ${paint(armed ? '1;32' : '1;33', readback.Status)}   First out: ${readback.FirstOut || '-'}`;
+  const status = `Status: ${paint(green ? '1;32' : '1;33', (snapshot?.line.text ?? '').slice(0, width - 9))}`;
   const lines = [
     ...header,
     '',
     status,
+    `Masked: ${masksText(snapshot)}`.slice(0, width - 1),
     `Last episode: ${episode}`.slice(0, width - 1),
     '',
     ...rows,

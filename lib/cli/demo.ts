@@ -13,10 +13,11 @@ import {
 } from '../testing/index.js';
 import { CHANNELS } from '../watchdog/channels.js';
 import { watchdogFrontend } from '../watchdog/frontend.js';
-import { READBACK, SETTINGS, VARIABLES } from '../watchdog/settings.js';
+import { READBACK, SETTINGS } from '../watchdog/settings.js';
 import { Simulator } from '../watchdog/simulator/server.js';
-import { fullScreen, lastEpisode, plainLine } from './demo-screen.js';
+import { fullScreen, lastEpisode, plainLine, snapshotOf } from './demo-screen.js';
 
+const MASKED = { mask: [41], name: 'Demo', note: 'The sensor is away for repair.' };
 const EQUIPMENT = '/Equipment/ARDUINO_WD';
 const NAMES = {
   0: 'Door north',
@@ -27,6 +28,7 @@ const NAMES = {
   16: 'HV crate',
   24: 'Laser shutter',
   40: 'Magnet quench',
+  41: 'He level',
 };
 const GUIDANCE = {
   2: 'Check the chiller and its filter before any restart.',
@@ -90,7 +92,6 @@ async function demo(seconds: number | undefined): Promise<void> {
   void midas.closed.then(quit);
 
   const settings = midas.odb.bind(`${EQUIPMENT}/Settings`, SETTINGS);
-  const variables = midas.odb.bind(`${EQUIPMENT}/Variables`, VARIABLES);
   const readback = midas.odb.bind(`${EQUIPMENT}/Readback`, READBACK);
   settings.write({
     Host: simulator.host,
@@ -105,8 +106,8 @@ async function demo(seconds: number | undefined): Promise<void> {
   let shown = '';
   const draw = () => {
     const scene = {
+      snapshot: snapshotOf(midas.odb, EQUIPMENT),
       readback: readback.refresh().values,
-      triggered: variables.refresh().values.Triggered,
       messages,
       episode: lastEpisode(midas.odb, EQUIPMENT),
     };
@@ -123,7 +124,7 @@ async function demo(seconds: number | undefined): Promise<void> {
   if (process.stdout.isTTY) process.stdout.write('\x1b[2J');
   else console.log(header.join('\n'));
   const stops = [
-    midas.odb.watch(readback.path, draw),
+    midas.odb.watch(EQUIPMENT, draw),
     // The journal's own log repeats what the main one says.
     midas.log.subscribe(({ text }) => /^(Episode \d+|Watch) of /.test(text) || note(text)),
   ];
@@ -161,6 +162,7 @@ async function demo(seconds: number | undefined): Promise<void> {
     await until(() => readback.read().Status === 'ARMED');
     // After the frontend: mlogger looks for history keys only as it starts.
     startLogger?.();
+    await midas.rpc.call('fearduino_wd', 'set_mask', MASKED);
     await play(PAST_EPISODE);
     await until(() => latched() >= simulator.device.trips.size);
     settings.write({ Clear: 1 });

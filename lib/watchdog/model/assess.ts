@@ -192,7 +192,10 @@ export function assess(state: State, now: Time): Snapshot {
     ...facts,
     line,
     banner: bannerOf(facts, desired.names),
-    quiet: watched || (status === 'ARMED' || status === 'DISARMED' ? 'idle' : 'unknown'),
+    quiet:
+      suspects.length > 0
+        ? 'unknown'
+        : watched || (status === 'ARMED' || status === 'DISARMED' ? 'idle' : 'unknown'),
     alarms: {
       class: desired.alarmClass,
       trip: needsPerson(ledger)

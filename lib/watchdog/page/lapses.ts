@@ -88,10 +88,10 @@ function watchStrip(lapses: readonly Lapse[], now: number): SVGElement {
   return strip;
 }
 
-export function drawLapses({ lapses, now, recorded, lost }: PageState): void {
+export function drawLapses({ lapses, now, recorded, lost, snapshot }: PageState): void {
   const summary = watchSummary(lapses, now);
   setText(part('coverage'), summary);
-  part('coverage').hidden = lost;
+  part('coverage').hidden = lost || (!snapshot?.polarityProven && summary.startsWith('Watched'));
   part('coverage').className = summary.startsWith('Watched') ? '' : 'lapsed';
   fill('strip', [lapses, Math.floor(now / MINUTE)], () => [watchStrip(lapses, now)]);
   fill('lapses', lapses, () => lapses.map(lapseItem).reverse());

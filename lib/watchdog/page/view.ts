@@ -9,7 +9,7 @@ import { warningsOf } from './alarms.js';
 import { drawJournal } from './journal-view.js';
 import { drawLapses, lengthText } from './lapses.js';
 import { config, type PageState } from './observe.js';
-import { spanText, timeText } from './times.js';
+import { MINUTE, spanText, timeText } from './times.js';
 import { channelText, counted, delayText, signedText, some } from './words.js';
 
 export interface Editing {
@@ -154,7 +154,7 @@ function drawTrips(state: PageState): void {
     .filter((trip) => trip.gone)
     .map(({ channel }) => channelText(channel, names[channel]));
   const them = gone.length === 1 ? 'it' : 'them';
-  const text = `${some(gone)} tripped, and nobody has acknowledged ${them}. The device no longer holds ${them}, which does not mean that the cause is gone: check the equipment, then press Acknowledge.`;
+  const text = `${some(gone)} tripped, and nobody has acknowledged ${them}. The device lost ${them}, which does not mean that the cause is gone: check the equipment, then press Acknowledge.`;
   setText(part('forgotten'), gone.length > 0 ? text : '');
 }
 
@@ -167,7 +167,9 @@ function drawMasks({ snapshot, names, now }: PageState): void {
       masking.channels.map((channel) => channelText(channel, names[channel])),
       16,
     ),
-    `${masking.found ? 'over ' : ''}${lengthText(Math.max(now - masking.since, 0), true)}`,
+    masking.found && now - masking.since < MINUTE
+      ? ''
+      : `${masking.found ? 'over ' : ''}${lengthText(Math.max(now - masking.since, 0), true)}`,
     maskedSince(masking),
   ]);
   fill('masks', rows, () =>
