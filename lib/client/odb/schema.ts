@@ -8,7 +8,7 @@ import {
   type OdbScalar,
   type OdbType,
 } from '../../format/codec.js';
-import { requireInteger } from '../../format/text.js';
+import { NAME_BYTES, requireInteger, requireText } from '../../format/text.js';
 import type { OdbChange } from './watches.js';
 
 /** One key of a schema; made by the functions of `key`. */
@@ -20,6 +20,7 @@ export class Key<T = OdbScalar | OdbScalar[]> {
     readonly min?: number | bigint,
     readonly max?: number | bigint,
     readonly staleAfter?: number,
+    readonly display: Pick<KeyOptions, 'unit' | 'digits' | 'names' | 'description'> = {},
   ) {}
 }
 
@@ -82,6 +83,14 @@ export interface KeyOptions {
   readonly max?: number | bigint;
   /** For an equipment's Variable: the milliseconds without a write after which it is stale. */
   readonly staleAfter?: number;
+  /** Such as `mbar`, shown beside the value. */
+  readonly unit?: string;
+  /** How many digits are shown after the point. The value itself is not rounded. */
+  readonly digits?: number;
+  /** A name for each element of an array, on the equipment's page and in history. */
+  readonly names?: readonly string[];
+  /** What the key means, shown under its name on the equipment's page. */
+  readonly description?: string;
 }
 
 type OptionsFor<T> = Omit<
@@ -108,6 +117,34 @@ function requireLimits(type: OdbType, { min, max }: KeyOptions, what: string): v
   }
 }
 
+/** `elements` is undefined for a key that is no array. */
+function displayOf(
+  options: KeyOptions,
+  elements: number | undefined,
+  what: string,
+): Key['display'] {
+  const { unit, digits, names, description } = options;
+  if (unit !== undefined) requireText(unit, `${what}: unit`);
+  if (description !== undefined) requireText(description, `${what}: description`);
+  if (digits !== undefined) requireInteger(digits, `${what}: digits`, 0, 20);
+  if (names === undefined) return { unit, digits, description };
+  if (!Array.isArray(names) || names.length !== elements) {
+    throw new TypeError(`${what}: names is a list with one name for each element of an array`);
+  }
+  const seen = new Set<string>();
+  const checked = Array.from(names, (given) => {
+    const name = requireText(given, `${what}: a name`);
+    const flaw =
+      (Buffer.byteLength(name) > NAME_BYTES &&
+        `is over the ${NAME_BYTES} bytes that history holds`) ||
+      (!/\S$/.test(name) && 'is empty, or ends in a space') ||
+      (seen.size === seen.add(name.toLowerCase()).size && 'is used twice');
+    if (flaw) throw new RangeError(`${what}: the name ${describe(name)} ${flaw}`);
+    return name;
+  });
+  return { unit, digits, names: checked, description };
+}
+
 function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
   const make = (initial: T | readonly T[] = zero, options: KeyOptions = {}) => {
     const { length, size, min, max, staleAfter } = options;
@@ -120,14 +157,16 @@ function maker<T extends OdbScalar>(type: OdbType, zero: T): KeyMaker<T> {
     if (size !== undefined) requireInteger(size, `${what}: size`, 1, 2 ** 24);
     if (staleAfter !== undefined) requireInteger(staleAfter, `${what}: staleAfter`, 1, 2 ** 31 - 1);
     requireLimits(type, options, what);
-    if (length === undefined) {
-      return new Key(type, Array.isArray(initial) ? values : initial, size, min, max, staleAfter);
-    }
+    const keyOf = (value: unknown) => {
+      const display = displayOf(options, Array.isArray(value) ? value.length : undefined, what);
+      return new Key(type, value, size, min, max, staleAfter, display);
+    };
+    if (length === undefined) return keyOf(Array.isArray(initial) ? values : initial);
     if (Array.isArray(initial)) {
       throw new TypeError(`${what}: with a length, give one default, not ${describe(initial)}`);
     }
     const copies = new Array<unknown>(requireInteger(length, `${what}: length`, 1, 2 ** 24));
-    return new Key(type, copies.fill(initial), size, min, max, staleAfter);
+    return keyOf(copies.fill(initial));
   };
   return make as KeyMaker<T>;
 }
