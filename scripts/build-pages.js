@@ -3,7 +3,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { buildSync } from 'esbuild';
 
 /** The folder of each page's main.ts, page.css and page.html, and where it goes. */
-const PAGES = { 'lib/watchdog/page': 'dist/watchdog/page.html' };
+const PAGES = {
+  'lib/watchdog/page': 'dist/watchdog/page.html',
+  'lib/page/equipment': 'dist/frontend/page.html',
+};
 
 function bundle(entry) {
   const options = { bundle: true, minify: true, write: false, target: 'es2020', lineLimit: 200 };
