@@ -7,6 +7,7 @@ const counts = new Uint32Array(BINS);
 
 const spectrum = defineEquipment({
   name: 'Spectrum',
+  page: true,
   eventId: 90,
   variables: { Counts: key.uint32(0, { length: BINS }) },
   receive: { id: 1, mode: 'all' },

@@ -10,16 +10,17 @@ async function order(stage, line, timeout) {
 
 const stage = defineInstrument({
   name: 'Stage',
+  page: true,
   period: 200,
   settings: { Host: key.string(''), Port: key.uint16(4001) },
-  variables: { Position: key.float32() },
+  variables: { Position: key.float32(0, { unit: 'mm', digits: 1 }) },
   address: ['Host', 'Port'],
   open: ({ Host, Port }, signal) => LineClient.connect({ host: Host, port: Port, signal }),
   read: async (stage) => ({ Position: (await stage.numbers('POS?'))[0] }),
   commands: {
     Home: { timeout: 65_000, run: (stage) => order(stage, 'HOME', 60_000) },
     Move: {
-      args: { X: key.float32(0, { min: 0, max: 1200 }) },
+      args: { X: key.float32(0, { min: 0, max: 1200, unit: 'mm' }) },
       confirm: true,
       run: (stage, { X }) => order(stage, `MOVE ${X}`),
     },

@@ -4,7 +4,7 @@ import { defineInstrument, key, LineClient, runFrontend } from 'midas-daq';
 
 const CHANNELS = [0, 1, 2];
 const LONGEST_STEP_MS = 500;
-const perChannel = { length: CHANNELS.length };
+const perChannel = { length: CHANNELS.length, names: ['Preamp', 'Shaper', 'Fan'] };
 
 /** @type {(supply: LineClient, channel: number) => Promise<void>} */
 const select = (supply, channel) => supply.send(`INST:NSEL ${channel + 1}`);
@@ -32,16 +32,20 @@ const steppedAt = CHANNELS.map(() => -Infinity);
 
 const psu = defineInstrument({
   name: 'PSU',
+  page: true,
   period: 200,
   logHistory: 1,
   settings: {
     Host: key.string(''),
     Port: key.uint16(5025),
-    Ramp: key.float32(voltsPerSecond, { min: 0.1, max: 50 }),
-    Vset: key.float32(0, { ...perChannel, min: 0, max: 25 }),
+    Ramp: key.float32(voltsPerSecond, { min: 0.1, max: 50, unit: 'V/s' }),
+    Vset: key.float32(0, { ...perChannel, min: 0, max: 25, unit: 'V', digits: 2 }),
     On: key.bool(false, perChannel),
   },
-  variables: { Volts: key.float32(0, perChannel), Amps: key.float32(0, perChannel) },
+  variables: {
+    Volts: key.float32(0, { ...perChannel, unit: 'V', digits: 2 }),
+    Amps: key.float32(0, { ...perChannel, unit: 'A', digits: 3 }),
+  },
   address: ['Host', 'Port'],
   open: ({ Host, Port }, signal) =>
     LineClient.connect({ host: Host, port: Port, newline: '\n', signal }),

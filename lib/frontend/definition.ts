@@ -57,6 +57,8 @@ export interface SharedOptions<S, V, R, E> {
   readonly variables?: V;
   /** What the program shows, and history does not keep. */
   readonly readback?: R;
+  /** Gives operators a page in mhttpd, made from the declared keys and commands. */
+  readonly page?: boolean;
 
   // These are first values for `Common`, where operators can change them.
   /** Milliseconds between readouts; 1000 by default. */

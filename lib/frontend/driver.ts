@@ -26,7 +26,19 @@ export interface DriverHost extends Equipment {
   guard(activity: string, action: () => unknown): Promise<void>;
 }
 
+/** How a driver stands with its device. */
+export interface DeviceState {
+  readonly phase: 'away' | 'open' | 'live' | 'disabled' | 'stopped';
+  readonly pending: readonly {
+    readonly key: string;
+    readonly index: number | undefined;
+    readonly status: string;
+    readonly error: Error | undefined;
+  }[];
+}
+
 export interface Driver {
+  readonly state: DeviceState;
   /** What the equipment's functions are given. */
   readonly handle: Equipment;
   readonly perform: Perform;

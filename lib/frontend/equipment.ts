@@ -17,6 +17,8 @@ import { DRIVER, type Driver, type DriverHost } from './driver.js';
 import { FailedEdits } from './edits.js';
 import { History } from './history.js';
 import { Output } from './output.js';
+import type { Labels } from './page/labels.js';
+import { PagePublisher } from './page/publisher.js';
 import { Staleness } from './staleness.js';
 import { STALLED, STARTING, Status, stopped, type StatusKeys } from './status.js';
 import { bindTree, settingsProblems } from './tree.js';
@@ -28,6 +30,7 @@ export interface Placement {
   readonly buffer: string;
   readonly index: number | undefined;
   readonly commands: readonly Command[];
+  readonly labels: Labels;
   /** Asks for the run to be stopped. */
   onLimit(): void;
   /** Asks for the equipment to be told what it has missed of the run. */
@@ -58,6 +61,7 @@ export class RunningEquipment implements DriverHost {
   readonly #declared: readonly Leaf[];
   readonly #desk: CommandDesk | undefined;
   readonly #staleness: Staleness;
+  readonly #page: PagePublisher | undefined;
   readonly #edits = new FailedEdits();
   readonly #releases: (() => void)[] = [];
   #stage: 'starting' | 'ready' | 'closing' | 'ended' = 'starting';
@@ -76,6 +80,7 @@ export class RunningEquipment implements DriverHost {
     const onWrite = (update: object | undefined, index?: number) => {
       this.#history.noteWrite(index === undefined ? update : undefined);
       this.#staleness.noteWrite(update, index);
+      this.#page?.noteWrite(update, index);
     };
     // Common comes last: mlogger gives up on history if it is there without Variables.
     const tree = bindTree(midas, path, options, onWrite, {
@@ -84,11 +89,17 @@ export class RunningEquipment implements DriverHost {
     });
     ({ settings: this.settings, variables: this.variables, readback: this.readback } = tree);
     this.#published = tree.published;
+    if (Object.keys(placement.labels).length > 0) {
+      midas.odb.bind(`${path}/Settings`, placement.labels);
+    }
     this.#declared = leavesOf(options.settings ?? {});
     this.#staleness = new Staleness(this, leavesOf(options.variables ?? {}));
     this.#common = bindCommon(midas.odb, `${path}/Common`, common);
     this.common = this.#common.refresh().values;
-    const output = new Output(midas, path, this.#history);
+    const output = new Output(midas, path, (written) => {
+      this.#history.noteWrite();
+      this.#page?.noteWrite(written);
+    });
     this.status = new Status(
       {
         info: (text) => midas.log.info(`${this.name}: ${text}`),
@@ -111,6 +122,13 @@ export class RunningEquipment implements DriverHost {
         placement.commands,
         this.#driver?.perform ?? plainPerformer(this),
       );
+    }
+    if (options.page) {
+      this.#page = new PagePublisher(this, options, {
+        commands: placement.commands,
+        device: () => this.#driver?.state,
+        outcomes: () => Object.fromEntries(this.#desk?.outcomes ?? []),
+      });
     }
     this.#writeCommon(STARTING);
     for (const [name, text] of Object.entries(STALLED)) {
@@ -157,6 +175,7 @@ export class RunningEquipment implements DriverHost {
     this.#releases.push(this.#staleness.watch());
     this.#driver?.begin();
     this.#desk?.begin();
+    this.#page?.begin();
     void this.tick();
     this.acquisition.begin();
   }
@@ -217,6 +236,7 @@ export class RunningEquipment implements DriverHost {
     void this.guard('Stopping', () => this.#driver?.exit());
     void this.guard('onExit', () => this.options.onExit?.(this.#handle));
     this.showStopped(reason);
+    this.#page?.exit();
     void this.guard('Stopping', () => this.acquisition.output.writeStatistics());
   }
 

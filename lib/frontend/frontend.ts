@@ -8,6 +8,7 @@ import { commandsOf } from './commands/declaration.js';
 import type { AnyOptions, FrontendDefinition } from './definition.js';
 import { Grace, onProcessExit, type Ending } from './ending.js';
 import { RunningEquipment } from './equipment.js';
+import { labelsOf } from './page/labels.js';
 import { PATIENCE_MS } from './reader.js';
 import { RunControl } from './run-control.js';
 
@@ -69,6 +70,7 @@ function placeEquipment({ equipment }: FrontendDefinition, index: number | undef
       name,
       index,
       commands,
+      labels: labelsOf(options.variables ?? {}, name),
       buffer: indexed(options.buffer ?? 'SYSTEM', index, false),
     };
   });

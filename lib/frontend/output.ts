@@ -5,7 +5,6 @@ import { measureEvent, type Banks } from '../format/encode.js';
 import type { Binding } from '../client/odb/binding.js';
 import { key, type Values } from '../client/odb/schema.js';
 import { MIRROR_BANKS, type CommonSchema } from './common.js';
-import type { History } from './history.js';
 import { placeNewKeys, readTree } from './layout.js';
 
 const STATISTICS = {
@@ -30,7 +29,7 @@ export class Output {
   constructor(
     private readonly midas: Midas,
     private readonly path: string,
-    private readonly history: History,
+    private readonly onMirror: (written: object) => void,
   ) {
     this.#statistics = midas.odb.bindWith(`${path}/Statistics`, STATISTICS, { owned: true });
     this.reset();
@@ -86,9 +85,10 @@ export class Output {
     const path = `${this.path}/Variables`;
     const fresh = filled.some(([name]) => !this.#mirrored.has(name));
     const before = fresh ? readTree(this.midas, path) : undefined;
-    this.midas.odb.set(path, Object.fromEntries(filled));
+    const written = Object.fromEntries(filled);
+    this.midas.odb.set(path, written);
     if (fresh) placeNewKeys(this.midas, path, before);
     for (const [name] of filled) this.#mirrored.add(name);
-    this.history.noteWrite();
+    this.onMirror(written);
   }
 }

@@ -5,6 +5,7 @@ import { plainLine, shorten } from '../../format/text.js';
 import { ignoringDisconnection } from '../../client/lifetime.js';
 import type { Binding } from '../../client/odb/binding.js';
 import { key, type Key } from '../../client/odb/schema.js';
+import type { CommandOutcome } from '../../format/equipment-page.js';
 import type { DriverHost } from '../driver.js';
 import { parseArguments, type Command } from './declaration.js';
 
@@ -31,6 +32,8 @@ interface Request {
 }
 
 export class CommandDesk {
+  /** The last of each command. `Result` has only the last of all. */
+  readonly outcomes = new Map<string, CommandOutcome>();
   readonly #keys: Binding<Record<string, Key<boolean | string>>>;
   /** Those without arguments, which have a key. */
   readonly #buttons: readonly Command[];
@@ -54,8 +57,10 @@ export class CommandDesk {
   begin(): void {
     const { midas, name } = this.host;
     const last = this.#keys.refresh().values.Result as string;
-    const unknown = `${last.slice(0, -RUNNING.length)}: outcome unknown: the frontend has restarted`;
-    this.#write(this.#buttons, last.endsWith(RUNNING) ? unknown : undefined);
+    const cut = last.endsWith(RUNNING) ? last.slice(0, -RUNNING.length) : undefined;
+    const text = 'outcome unknown: the frontend has restarted';
+    if (cut) this.outcomes.set(cut, { text, time: Date.now() });
+    this.#write(this.#buttons, cut && `${cut}: ${text}`);
     this.#releases.push(midas.odb.watch(this.#keys.path, () => this.look()));
     for (const command of this.commands) {
       const serve = (args: string) => {
@@ -122,6 +127,7 @@ export class CommandDesk {
     return this.perform(command, args, () => {
       if (!this.#outstanding.has(request)) throw new Error('it was cancelled');
       request.begun = true;
+      this.outcomes.set(command.name, { text: 'running', time: Date.now() });
       this.#show(command.name + RUNNING, () => this.#log('info', `${request.title}${RUNNING}`));
     });
   }
@@ -135,6 +141,8 @@ export class CommandDesk {
     if (!this.#outstanding.delete(request)) return;
     const ok = outcome === 'done';
     const shown = typeof detail === 'string' || typeof detail === 'number' ? `: ${detail}` : '';
+    const text = shorten(outcome + shown, RESULT_BYTES);
+    this.outcomes.set(request.command.name, { text, time: Date.now() });
     request.answer(ok ? { ok, result: detail ?? null } : { ok, error: outcome + shown });
     this.#show(`${request.command.name}: ${outcome}${shown}`, () =>
       this.#log(ok ? 'info' : 'error', `${request.title}: ${outcome}${shown}`),
