@@ -98,6 +98,34 @@ for (const [how, remote] of BOTH_WAYS) {
       expect(odb.get('/Alarms/Alarms/Held/Condition')).toBe('second (1)');
     });
 
+    /** Leaves "Held" waiting for its turn, and the program that raised it gone. */
+    async function leaveOneWaiting() {
+      type(`echo "%s" >> ${file}`);
+      alarms.trigger('First', 'first');
+      alarms.hold('Held').raise({ id: '1', message: 'second' });
+      await expect.poll(pages).toHaveLength(1);
+      await midas.close();
+      ({ odb, alarms } = midas = await experiment.connect('pager'));
+      odb.set(`${CLASS}/Execute last`, 1);
+    }
+
+    test('an alarm keeps its turn when its program restarts', async () => {
+      await leaveOneWaiting();
+      alarms.trigger('First', 'first');
+      alarms.hold('Held').raise({ id: '1', message: 'second' });
+      await expect.poll(pages).toHaveLength(2);
+      odb.set(`${CLASS}/Execute last`, 1);
+      alarms.check();
+      expect(await pagesUntilNow()).toEqual(['Alarm: first', 'Alarm: second']);
+      expect(odb.get('/Alarms/Alarms/Held/Time triggered last')).toMatch(/ \d{4}$/);
+    });
+
+    test.skipIf(remote)('another client pages for a program that has ended', async () => {
+      await leaveOneWaiting();
+      alarms.hold('Marker');
+      await expect.poll(pages).toEqual(['Alarm: first', 'Alarm: second']);
+    });
+
     test('a command too long for libmidas is announced beforehand, and runs', async () => {
       type(padded(190));
       const held = alarms.hold('Trip');

@@ -167,6 +167,8 @@ export class Alarms {
     ];
     if (this.#hasAlarms && this.#heartbeats++ % HEARTBEATS_PER_REVIEW === 0) {
       steps.push(() => this.#pager.warn(this.classes()));
+      // Through mserver, looking at every alarm would take too many round trips.
+      if (!this.#backend.remote) steps.push(() => this.#raiser.pageForOthers());
     }
     for (const step of steps) {
       try {

@@ -7,6 +7,7 @@ import { ALARMS, CLASSES, DEFAULT_CLASS, TYPES } from './records.js';
 import type { Alarm, AlarmRecords } from './records.js';
 import { AlarmStops } from './stops.js';
 import { announcement } from './text.js';
+import { UnpagedClasses } from './unpaged.js';
 
 const CONDITION = 'Set by program';
 /** The seconds between reminders in a class that logs every trigger. */
@@ -29,17 +30,18 @@ interface Standing {
   said: number;
   /** The program triggers it over and over, so libmidas logs it too. */
   repeated: boolean;
-  /** The classes whose command has yet to run for it. */
-  unpaged: string[];
-  /** By the clock of mserver's machine, the interval may not be over yet. */
-  nextTry: number;
+  /** False once the ODB is known to have no page waiting for it. */
+  mayWait: boolean;
   /** It came while a run was starting, and has yet to stop it. */
   tooEarly: boolean;
 }
 
 export class Raiser {
   readonly #stops: AlarmStops;
+  readonly #unpaged: UnpagedClasses;
   readonly #standing = new Map<string, Standing>();
+  /** By the clock of mserver's machine, an interval may not be over yet. */
+  readonly #nextTry = new Map<string, number>();
 
   constructor(
     private readonly backend: Backend,
@@ -48,6 +50,7 @@ export class Raiser {
     private readonly log: Log,
   ) {
     this.#stops = new AlarmStops(records);
+    this.#unpaged = new UnpagedClasses(records);
   }
 
   /** The record must be sound. Gives whether the alarm is triggered afterwards. */
@@ -67,12 +70,15 @@ export class Raiser {
 
     const quietly =
       effect === 'needless stop' && !(this.backend.remote && pager.due(wanted).length > 0);
+    const owed =
+      isNew && page !== 'never'
+        ? pager.paging(acting)
+        : this.#unpaged.of({ name, class: alarmClass });
     const paged = quietly ? this.#raiseQuietly(request, wanted) : this.#trigger(request, wanted);
     if (!records.read(name)?.triggered) return false;
 
     const standing = this.adopt(name);
-    const owed = isNew && page !== 'never' ? pager.paging(acting) : standing.unpaged;
-    standing.unpaged = owed.filter((one) => !paged.includes(one));
+    standing.mayWait = this.#noteUnpaged(name, owed, paged);
     standing.repeated = !isNews;
     if (isNew || !isNews) standing.said = performance.now();
     if (isNews && effect === 'too early') standing.tooEarly = true;
@@ -98,8 +104,7 @@ export class Raiser {
     const fresh = {
       said: performance.now(),
       repeated: false,
-      unpaged: [],
-      nextTry: 0,
+      mayWait: true,
       tooEarly: false,
     };
     const standing = this.#standing.get(name) ?? fresh;
@@ -115,6 +120,7 @@ export class Raiser {
     }
     this.backend.resetAlarm(name);
     this.#standing.delete(name);
+    this.#nextTry.delete(name);
   }
 
   /** One step for each alarm that stands. */
@@ -124,9 +130,24 @@ export class Raiser {
       if (!alarm?.triggered || alarm.type !== 'internal') return void this.#standing.delete(name);
       if (!this.records.isAllowed(name) || !this.records.hasClass(alarm.class)) return;
       if (standing.tooEarly) this.#stopAfterStart(alarm, standing);
-      if (standing.unpaged.length > 0) this.#pageLate(alarm, standing);
+      standing.mayWait &&= this.#pageLate(alarm);
       this.#remind(alarm, standing);
     });
+  }
+
+  /** Runs the commands that other programs' alarms wait for, since those programs may have ended. */
+  pageForOthers(): void {
+    for (const name of this.#unpaged.alarms()) {
+      const alarm = this.records.read(name);
+      if (alarm?.triggered && this.records.isAllowed(name)) this.#pageLate(alarm);
+    }
+  }
+
+  /** True if any is left. */
+  #noteUnpaged(name: string, owed: readonly string[], paged: readonly string[]): boolean {
+    const left = owed.filter((one) => !paged.includes(one));
+    if (owed.length > 0) this.#unpaged.set(name, left);
+    return left.length > 0;
   }
 
   #isDue(name: string): boolean {
@@ -196,24 +217,27 @@ export class Raiser {
     if (effect === 'too early') return;
     standing.tooEarly = false;
     if (effect !== 'stop') return;
-    this.#triggerAgain(alarm, []);
+    const owed = this.#unpaged.of(alarm);
+    this.#noteUnpaged(alarm.name, owed, this.#triggerAgain(alarm, []));
     this.#stops.noteAsked();
   }
 
-  #pageLate(alarm: Alarm, standing: Standing): void {
-    const due = this.pager.due(standing.unpaged);
-    if (due.length === 0) return;
+  /** True while a page still waits. */
+  #pageLate(alarm: Alarm): boolean {
+    const owed = this.#unpaged.of(alarm);
+    const due = this.pager.due(owed);
+    if (due.length === 0) return owed.length > 0;
     let paged: string[] = [];
     if (!this.backend.remote) paged = this.pager.run(due, alarm.message);
     // It takes a trigger, which must not stop a run that a person has started since.
     else if (
-      performance.now() >= standing.nextTry &&
+      performance.now() >= (this.#nextTry.get(alarm.name) ?? 0) &&
       this.#stops.effectOf(alarm.class) === 'none'
     ) {
       paged = this.#triggerAgain(alarm, due);
-      standing.nextTry = performance.now() + RETRY_MS;
+      if (paged.length === 0) this.#nextTry.set(alarm.name, performance.now() + RETRY_MS);
     }
-    standing.unpaged = standing.unpaged.filter((one) => !paged.includes(one));
+    return this.#noteUnpaged(alarm.name, owed, paged);
   }
 
   /** A line in the log. It leaves the alarm's record alone, so it cannot undo a reset. */

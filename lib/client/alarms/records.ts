@@ -96,7 +96,7 @@ export class AlarmRecords {
   }
 
   /** Sets a key if it exists. */
-  update(path: string, value: number): void {
+  update(path: string, value: number | string): void {
     if ((this.value(path) ?? value) !== value) this.odb.set(path, value);
   }
 
