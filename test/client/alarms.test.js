@@ -126,6 +126,26 @@ for (const [how, remote] of BOTH_WAYS) {
       await expect.poll(pages).toEqual(['Alarm: first', 'Alarm: second']);
     });
 
+    test('an evaluated alarm has its turn before an earlier one pages again', async () => {
+      type(`echo "%s" >> ${file}`);
+      odb.set('/Level', 9);
+      const names = ['One', 'Two', 'Three'];
+      for (const name of names) {
+        alarms.define(name, { condition: '/Level > 5', message: `${name} at %s`, interval: 600 });
+      }
+      const triggered = () => alarms.list().filter((alarm) => alarm.triggered);
+      await expect.poll(() => (alarms.check(), triggered())).toHaveLength(3);
+      for (const count of [2, 3]) {
+        await expect.poll(pages).toHaveLength(count - 1);
+        odb.set('/Alarms/Alarms/One/Checked last', 1);
+        odb.set(`${CLASS}/Execute last`, 1);
+        await expect.poll(() => (alarms.check(), pages())).toHaveLength(count);
+      }
+      odb.set(`${CLASS}/Execute last`, 1);
+      alarms.check();
+      expect(await pagesUntilNow()).toEqual(names.map((name) => `Alarm: ${name} at 9`));
+    });
+
     test('a command too long for libmidas is announced beforehand, and runs', async () => {
       type(padded(190));
       const held = alarms.hold('Trip');

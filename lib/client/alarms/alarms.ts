@@ -1,14 +1,15 @@
 import type { Backend } from '../../backend/backend.js';
 import { MidasError } from '../../format/errors.js';
 import { requireInteger, requireName, requireText } from '../../format/text.js';
-import type { Log, Message } from '../log.js';
+import type { Log } from '../log.js';
 import type { Odb } from '../odb/odb.js';
 import { translateCondition } from './condition.js';
+import { EvaluatedAlarms } from './evaluated.js';
 import { Hold, type HeldAlarm } from './held.js';
 import { Pager } from './pager.js';
 import { Raiser } from './raiser.js';
 import { ALARMS, AlarmRecords, CLASSES, DEFAULT_CLASS, TYPES, type Alarm } from './records.js';
-import { announcement, harmless, requireFormat, shellWords } from './text.js';
+import { harmless, requireFormat, shellWords } from './text.js';
 
 // Any program may have to run it: libmidas formats class, message and command into 256 bytes.
 const COMMAND_BYTES = 140;
@@ -40,6 +41,17 @@ export interface AlarmClass {
   readonly color?: string;
 }
 
+function attempt(steps: (() => void)[]): void {
+  for (const step of steps) {
+    try {
+      step();
+    } catch (error) {
+      // A record that cannot be read now is looked at again with the next heartbeat.
+      if (!(error instanceof MidasError)) throw error;
+    }
+  }
+}
+
 /** The experiment's alarms. */
 export class Alarms {
   readonly #backend: Backend;
@@ -47,8 +59,7 @@ export class Alarms {
   readonly #records: AlarmRecords;
   readonly #pager: Pager;
   readonly #raiser: Raiser;
-  /** Whether each alarm that this client has defined was triggered when last seen. */
-  readonly #defined = new Map<string, boolean>();
+  readonly #evaluated: EvaluatedAlarms;
   /** Only a client that has alarms of its own looks after the classes' commands. */
   #hasAlarms = false;
   #heartbeats = 0;
@@ -60,6 +71,7 @@ export class Alarms {
     this.#records = new AlarmRecords(backend, odb);
     this.#pager = new Pager(backend, this.#records, log);
     this.#raiser = new Raiser(backend, this.#records, this.#pager, log);
+    this.#evaluated = new EvaluatedAlarms(backend, this.#records, this.#pager, log);
     backend.listener.heartbeat = () => this.#followUp();
   }
 
@@ -117,11 +129,12 @@ export class Alarms {
       'Alarm Message': requireFormat(text, 'The message'),
     });
     this.#hasAlarms = true;
-    this.#defined.set(name, this.#records.read(name)?.triggered ?? false);
+    this.#evaluated.add(name);
   }
 
   /** Evaluates the alarms that are due now, rather than within the next 10 s. */
   check(): void {
+    attempt(this.#evaluated.turns());
     this.#backend.checkAlarms();
     this.#followUp();
   }
@@ -161,39 +174,13 @@ export class Alarms {
   }
 
   #followUp(): void {
-    const steps = [
-      ...this.#raiser.followUps(),
-      ...[...this.#defined.keys()].map((name) => () => this.#logUnheard(name)),
-    ];
+    const steps = [...this.#raiser.followUps(), ...this.#evaluated.followUps()];
     if (this.#hasAlarms && this.#heartbeats++ % HEARTBEATS_PER_REVIEW === 0) {
       steps.push(() => this.#pager.warn(this.classes()));
       // Through mserver, looking at every alarm would take too many round trips.
       if (!this.#backend.remote) steps.push(() => this.#raiser.pageForOthers());
     }
-    for (const step of steps) {
-      try {
-        step();
-      } catch (error) {
-        // A record that cannot be read now is looked at again with the next heartbeat.
-        if (!(error instanceof MidasError)) throw error;
-      }
-    }
-  }
-
-  /** A class's alarms share one interval, which may have kept an evaluated alarm out of the log. */
-  #logUnheard(name: string): void {
-    const alarm = this.#records.read(name);
-    if (!this.#defined.get(name) && alarm?.triggered) {
-      const parts = announcement(alarm.class, alarm.message).replaceAll('%%', '%').split('%s');
-      const wanted = this.#records.value(`${CLASSES}/${alarm.class}/Write system message`);
-      const raised = this.#records.value(`${ALARMS}/${name}/Checked last`);
-      const says = ({ text, time }: Message) =>
-        time.getTime() >= (Number(raised) - 1) * 1000 && parts.every((part) => text.includes(part));
-      if (wanted === true && !this.#log.recent(100).some(says)) {
-        this.#log.talk(`${parts.join('?')} (${alarm.condition})`);
-      }
-    }
-    this.#defined.set(name, alarm?.triggered ?? false);
+    attempt([...steps, ...this.#evaluated.turns()]);
   }
 
   #requireClass(name: string): string {
