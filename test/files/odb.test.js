@@ -242,7 +242,12 @@ test('of a key that is given twice the last counts, and a different first is rep
 test('the keys of a section that has lost a bracket never go astray', async () => {
   const text = (line) => `[/A]\n${line}\nx = INT : 1 # was 2\n`;
   expect(await withProblems(text('[/B'))).toEqual([{ A: {}, B: { x: 1 } }, [undefined]]);
-  await expect(read(text('/B]'))).rejects.toThrow(/:2:1: expected/);
+  for (const line of ['/B]', 'Z/B]', '[q] 1', '\0\0\0\0', 'y = INT : 1\0\0 2']) {
+    expect(await withProblems(`[/Long enough]\n${text(line)}[/C]\nz = INT : 3\n`), line).toEqual([
+      { 'Long enough': {}, A: {}, C: { z: 3 } },
+      [undefined],
+    ]);
+  }
 });
 
 test("without onProblem, a run's dump gives one warning", async () => {
@@ -264,5 +269,46 @@ test('JSON is read as JSON.parse reads it', async () => {
     '{} x',
   ]) {
     await expect(read(wrong), wrong).rejects.toThrow(/not valid JSON/);
+  }
+});
+
+test('an array that lacks elements is reported, and is null where the file ends in it', async () => {
+  const start = '[/]\na = INT[3] :\n[0] 5\n';
+  expect(await withProblems(start)).toEqual([{ a: null }, ['/a']]);
+  expect(await withProblems(`${start}[2] 7\nb = INT : 1\n`)).toEqual([
+    { a: [5, 0, 7], b: 1 },
+    ['/a'],
+  ]);
+  expect((await withProblems('[/A/B]\na = INT[2] :\n'))[1]).toEqual(['/A/B/a']);
+  expect((await withProblems(`${start}[q] 6\n[2] 7\n`))[0]).toEqual({ a: null });
+  const short = '<keyarray name="a" type="INT" num_values="2"><value>5</value></keyarray>';
+  expect(await withProblems(xml(short))).toEqual([{ a: [5, 0] }, ['/a']]);
+});
+
+test('zero bytes never become part of a string in XML', async () => {
+  const text = xml('<key name="a" type="STRING">he\0\0\0ld</key><key name="b" type="INT">1</key>');
+  expect(await withProblems(text)).toEqual([{ a: null, b: 1 }, ['/a']]);
+});
+
+test('zeros anywhere in .odb text are reported, and change no value', async () => {
+  const section = (name, n) =>
+    `[/${name}]\ni = INT : ${n}2345\nn = INT[2] :\n[0] ${n}1\n[1] ${n}2\n` +
+    `s = STRING[2] :\n[32] ${name} one\n[32] ${name} two\n` +
+    `t = STRING : [====#$@$#====]\n${name}\nlines\n====#$@$#====\nu = STRING : [32] ${name} end\n\n`;
+  const text = `; saved\n${section('A', 1)}${section('B', 2)}${section('C', 3)}`;
+  const whole = await read(text);
+  for (const size of [2, 30, 170, 1000]) {
+    for (let at = text.indexOf('i ='); at < text.length - 2; at++) {
+      const damaged = text.slice(0, at) + '\0'.repeat(size) + text.slice(at + size);
+      // Zeros after a whole line are padding, as far as anyone can tell.
+      if (at + size >= text.length && text[at - 1] === '\n') continue;
+      const [tree, problems] = await withProblems(damaged).catch((error) => [{}, [error]]);
+      expect(problems, `${size} at ${at}`).not.toEqual([]);
+      for (const [name, keys] of Object.entries(tree)) {
+        const given = Object.entries(keys).filter(([, value]) => value !== null);
+        expect(whole[name], `${size} at ${at}`).toMatchObject(Object.fromEntries(given));
+      }
+      if (at + size < text.indexOf('\n[/C]')) expect(tree.C, `${size} at ${at}`).toEqual(whole.C);
+    }
   }
 });

@@ -38,6 +38,10 @@ export class Dump {
   root: string | undefined;
   /** The offset of a key whose value runs to the very end of the text, and so may have lost digits. */
   openEnded: number | undefined;
+  /** The offset of an array that lacks elements, and after which the text ends. */
+  openArray: number | undefined;
+  /** Whether zero bytes were taken from the end of the text. */
+  zerosFollow = false;
   keyCount = 0;
   readonly problems = new Problems('DB_FILE_ERROR');
   /** The line that was looked for last. */

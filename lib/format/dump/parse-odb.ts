@@ -23,7 +23,9 @@ const BRACKET = /^[ \t]*\[(\d{1,10})\](?:[ \t]|$)/;
 const COMMENT = /^[ \t]*(?:;|#|\/\/)/;
 const REMARK_AFTER = /(\S)[ \t]{1,80}(?:;|#|\/\/).*/s;
 /** A section that has lost a bracket. The keys after it would land in the wrong directory. */
-const BROKEN_SECTION = /^\s*(?:\[(?!\d+\])|\/[^/].*\]\s*$)/;
+const BROKEN_SECTION = /^\s*(?:\[(?!\d+\])|[^\s/]?\/[^/].*\]\s*$)/;
+const ZEROS = 'zero bytes in place of text';
+const LEFT_OUT = 'the keys from here to the next section are left out';
 
 /** odbedit passes over any line that is no key. This tells a mistyped key from a remark. */
 const meantAsData = (line: string) =>
@@ -39,6 +41,8 @@ class OdbTextReader {
   /** The deepest directory that holds every section. */
   #common: DumpDirectory[] | undefined;
   #rootless = false;
+  #atZeros = false;
+  #nextZero = -1;
 
   constructor(private readonly dump: Dump) {
     this.#directory = dump.top;
@@ -46,7 +50,12 @@ class OdbTextReader {
 
   read(): void {
     const { dump } = this;
-    for (let line; (line = this.#line()) !== undefined;) {
+    while (this.#next < dump.text.length) {
+      const line = this.#line();
+      if (line === undefined) {
+        this.#skipSection(ZEROS);
+        continue;
+      }
       if (/^[ \t]*;|^\s*$/.test(line)) continue;
       const title = line.length < 1024 ? SECTION.exec(line) : null;
       const key = title ? null : KEY.exec(line);
@@ -57,6 +66,9 @@ class OdbTextReader {
       else if (key) this.#key(key, line.slice(key[0].length));
       else this.#other(line);
     }
+    if (dump.zerosFollow && this.#unended && !this.#atZeros) {
+      dump.problem(dump.text.length, ZEROS);
+    }
     if (!this.#common) {
       throw dump.problems.all[0] ?? dump.error(0, 'the file has no section and no key');
     }
@@ -65,19 +77,30 @@ class OdbTextReader {
     dump.root = this.#rootless ? undefined : dump.top.path || '/';
   }
 
+  /** Undefined at the end, and before a line that runs into zeros. */
   #line(): string | undefined {
     const { text } = this.dump;
     if (this.#next >= text.length) return undefined;
     this.#start = this.#next;
     const end = text.indexOf('\n', this.#start);
-    this.#next = end < 0 ? text.length : end + 1;
     const line = text.slice(this.#start, end < 0 ? undefined : end);
+    this.#atZeros = line.includes('\0') || (end < 0 && this.dump.zerosFollow);
+    if (this.#atZeros) return undefined;
+    this.#next = end < 0 ? text.length : end + 1;
     return line.endsWith('\r') ? line.slice(0, -1) : line;
   }
 
   /** The line that was passed last is the file's last, and has no line end. */
   get #unended(): boolean {
     return this.#next >= this.dump.text.length && !this.dump.text.endsWith('\n');
+  }
+
+  /** After damage that may have taken a section's title, nothing tells where keys belong. */
+  #skipSection(why: string): void {
+    const { text } = this.dump;
+    this.dump.problem(this.#start, `${why}; ${LEFT_OUT}`);
+    const next = text.indexOf('\n[/', this.#start);
+    this.#next = next < 0 ? text.length : next + 1;
   }
 
   #other(line: string): void {
@@ -88,7 +111,7 @@ class OdbTextReader {
       this.dump.problem(this.#start, `the section ${describe(start)} has no closing bracket`);
       return this.#section(line.slice(1));
     }
-    if (BROKEN_SECTION.test(start) && !this.#unended) throw this.dump.error(this.#start, why);
+    if (BROKEN_SECTION.test(start) && !this.#unended) return this.#skipSection(why);
     // A last line without its end may be what is left of a key.
     if (this.#unended || meantAsData(start)) this.dump.problem(this.#start, why);
   }
@@ -143,6 +166,7 @@ class OdbTextReader {
     } else if (isText(type)) size = this.#string(elements, rest);
     else this.#value(elements, 0, rest, type, valueOffset);
     dump.key(parent, { name, offset, type, size, values: elements.finish() });
+    if (elements.count < elements.length && this.#next >= dump.text.length) dump.openArray = offset;
     if (this.#unended && !dump.text.endsWith(LINES_END)) dump.openEnded = offset;
   }
 
@@ -164,15 +188,31 @@ class OdbTextReader {
       this.#value(elements, 0, rest.slice(bracket.length), Tid.string, offset);
       return size ? Number(size) : undefined;
     }
-    const { text } = this.dump;
     const start = this.#next;
+    // An end mark beyond zeros may be another string's.
+    const text = this.#textBeforeZeros(start);
     let end = start - 2;
     do end = text.indexOf(LINES_END, end + 1);
     while (end >= 0 && /\S/.test(text.charAt(end + LINES_END.length)));
+    if (end < 0 && (text.length < this.dump.text.length || this.dump.zerosFollow)) {
+      this.#next = text.length;
+      elements.fail(offset, `${path}: zero bytes in its text`);
+      return undefined;
+    }
     if (end < 0) throw this.dump.error(offset, `${path}: the string of several lines has no end`);
     this.#next = end + LINES_END.length;
     this.#value(elements, 0, text.slice(start, end), Tid.string, offset);
     return undefined;
+  }
+
+  /** The text up to the first zero byte from `start` on. */
+  #textBeforeZeros(start: number): string {
+    const { text } = this.dump;
+    if (this.#nextZero < start) {
+      const found = text.indexOf('\0', start);
+      this.#nextZero = found < 0 ? text.length : found;
+    }
+    return text.slice(0, this.#nextZero);
   }
 
   #numbers(elements: Elements, type: number): void {
@@ -257,7 +297,11 @@ class OdbTextReader {
   }
 
   #requireWhole(elements: Elements): void {
-    if (elements.count < elements.length && this.#unended) {
+    if (elements.count >= elements.length) return;
+    if (this.#atZeros) elements.fail(this.#start, `${elements.path}: zero bytes inside the array`);
+    else if (/^\[[^\s/]{1,10}\] \S/.test(this.dump.text.slice(this.#next, this.#next + 16))) {
+      elements.fail(this.#next, `${elements.path}: an element's [number] cannot be read`);
+    } else if (this.#unended) {
       elements.fail(this.dump.text.length, `${elements.path}: the file ends inside the array`);
     }
   }

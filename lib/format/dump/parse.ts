@@ -26,8 +26,8 @@ function unifyLineEnds(units: Uint8Array | Uint16Array, first: string): number {
   return size;
 }
 
-/** The text without marks at its ends, and whether it is still a character for each byte. */
-function textOf(bytes: Buffer, file: string, ours: boolean): [text: string, raw: boolean] {
+/** A dump that is yet to be parsed, with the text between the marks at the ends of `bytes`. */
+function dumpOf(bytes: Buffer, file: string, ours: boolean, budget: Budget): Dump {
   // Each format starts with an ASCII character, so a zero byte shows UTF-16 even without its mark.
   const little = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
   const big = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
@@ -44,9 +44,14 @@ function textOf(bytes: Buffer, file: string, ours: boolean): [text: string, raw:
   const units =
     width === 1 ? bytes : new Uint16Array(bytes.buffer, bytes.byteOffset, bytes.length / 2);
   let end = lineEnd === '\n' ? units.length : unifyLineEnds(units, lineEnd);
+  const whole = end;
   while (END_MARKS.includes(units[end - 1] ?? -1)) end--;
   const marks = /^(?:\ufeff|\xef\xbb\xbf)*/.exec(start)?.[0].length ?? 0;
-  return [bytes.toString(encoding, marks * width, end * width), width === 1];
+  const text = bytes.toString(encoding, marks * width, end * width);
+  const dump = new Dump(text, width === 1, file, budget);
+  // One alone ends a string of C.
+  dump.zerosFollow = whole - end > 1 && units[end] === 0;
+  return dump;
 }
 
 /** Throws if a file that starts with these bytes cannot be a dump. */
@@ -70,7 +75,7 @@ function parsed(dump: Dump): Dump {
 
 export function parseDump(bytes: Buffer, file: string): Dump {
   requireDumpStart(bytes, file);
-  return parsed(new Dump(...textOf(bytes, file, false), file, new Budget(true)));
+  return parsed(dumpOf(bytes, file, false, new Budget(true)));
 }
 
 /** Node 20 has it, but not the language version that we compile for. */
@@ -98,7 +103,7 @@ export async function readDump(queue: ByteQueue, file: string, limited = true): 
   } finally {
     await queue.close();
   }
-  const text = textOf(Buffer.from(memory, 0, memory.byteLength), file, true);
+  const dump = dumpOf(Buffer.from(memory, 0, memory.byteLength), file, true, new Budget(limited));
   memory.resize(0);
-  return parsed(new Dump(...text, file, new Budget(limited)));
+  return parsed(dump);
 }

@@ -75,18 +75,37 @@ export function follow(
   return Number(index) < length ? { ...place, element: place.element ?? Number(index) } : undefined;
 }
 
-function valueOf({ values, type }: DumpKey, element: number | undefined): OdbValue {
-  const zero = zeroOf(type);
-  if (values.length === 0) return null;
-  if (values.length === 1 || element !== undefined) return values[element ?? 0] ?? zero;
+/**
+ * MIDAS lists every element, so an array that lacks some is damaged or written by hand. It gets
+ * odbedit's zeros, unless the file ends there, and is reported.
+ */
+function completeArrays(dump: Dump, directory: DumpDirectory, above: string): void {
+  for (const entry of directory.entries.values()) {
+    if (isDirectory(entry)) completeArrays(dump, entry, `${above}/${entry.name}`);
+    else if (entry.values.includes(undefined)) {
+      const values = entry.values as (OdbScalar | undefined)[];
+      const [path, zero] = [`${above}/${entry.name}`, zeroOf(entry.type)];
+      const cut = entry.offset === dump.openArray;
+      const why = cut
+        ? 'the file ends inside the array'
+        : `element ${values.findIndex((value) => value === undefined)} is not listed; ` +
+          `all that are not are given as ${zero === '' ? 'empty' : zero}`;
+      dump.problem(entry.offset, `${path}: ${why}`, path);
+      if (cut) values.length = 0;
+      for (let i = 0; i < values.length; i++) values[i] ??= zero;
+    }
+  }
+}
+
+function valueOf({ values }: DumpKey, element: number | undefined): OdbValue {
   const all = values as OdbScalar[];
-  for (let i = 0; i < all.length; i++) all[i] ??= zero;
-  return all;
+  return all.length > 1 && element === undefined ? all : (all[element ?? 0] ?? null);
 }
 
 /** The tree takes over the dump's arrays. Its problems go to `onProblem`. */
 export function treeOf(dump: Dump, onProblem: ProblemOptions['onProblem']): OdbTree {
   const root = placedAt(dump, dump.root ?? '/');
+  completeArrays(dump, root, '');
   const above = new Set<DumpDirectory>();
   // Links to directories of links multiply, so a small file could fill any memory.
   let keysByLinks = 0;

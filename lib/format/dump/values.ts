@@ -64,6 +64,7 @@ function parseFloating(word: string): unknown {
 
 /** Undefined for what MIDAS writes in place of a value that it cannot print. */
 export function parseValue(text: string, tid: number, path: string): OdbScalar | undefined {
+  if (text.includes('\0') && isText(tid)) throw new Error(`${path}: zero bytes in its text`);
   if (isText(tid)) return text;
   const word = text.trim();
   const kind = NUMBER_TYPES[tid]?.kind;
