@@ -42,6 +42,12 @@ function sizeByBanks(head: Buffer): number | undefined {
   return layoutOf(head.readUInt32BE(20)) && head.readUInt32BE(16) + BANKS_HEADER;
 }
 
+/** What stands in place of an event's header, if that is one word four times. */
+function fillerIn(head: Buffer): string | undefined {
+  if (head.length < EVENT_HEADER || head.compare(head, 0, 12, 4, 16) !== 0) return undefined;
+  return head.readUInt32LE() === 0 ? 'zeros' : 'filler';
+}
+
 export class RunFile {
   start: RunRecord | undefined;
   end: RunRecord | undefined;
@@ -163,8 +169,11 @@ export class RunFile {
 
   /** Whether an event needs none of the checks and swaps of `advance`. */
   #ordinary(view: DataView, at: number, size: number): boolean {
+    const next = at + EVENT_HEADER + size;
     return (
       size >= BANKS_HEADER &&
+      next + EVENT_HEADER <= this.#queue.bytes.length &&
+      view.getInt32(next + 4, true) !== view.getInt32(next + 8, true) &&
       size <= this.maxEventSize &&
       view.getUint32(at + 16, true) + BANKS_HEADER === size &&
       view.getUint32(at + 20, true) < 0x100 &&
@@ -194,6 +203,8 @@ export class RunFile {
       throw Fault.cut("inside an event's header");
     }
     const head = queue.peek(EVENT_HEADER);
+    const filler = fillerIn(head);
+    if (filler) throw Fault.damage(`${filler} in place of an event`);
     if (this.#bigEndian) swapHeader(head);
     const view = viewOf(head);
     const [serial, time, size] = [
@@ -201,9 +212,6 @@ export class RunFile {
       view.getUint32(8, true),
       dataSizeAt(view, 0),
     ];
-    if (serial === time && time === size && size === view.getUint32(0, true)) {
-      throw Fault.damage(`${size === 0 ? 'zeros' : 'filler'} in place of an event`);
-    }
     return { id: idAt(view, 0), mask: maskAt(view, 0), serial, time, size };
   }
 
@@ -235,6 +243,14 @@ export class RunFile {
     const queue = this.#queue;
     const end = EVENT_HEADER + size;
     await this.#body('an event', size, this.maxEventSize, ' (maxEventSize)');
+    const after = await queue.beyond(end, EVENT_HEADER);
+    const filler = fillerIn(after);
+    // A lost stretch of a disk seldom starts just between two events.
+    if (filler && queue.peek(end).at(-1) === after.at(-1)) {
+      throw Fault.damage(
+        `${filler} in place of an event, and perhaps of the end of the one before`,
+      );
+    }
     const byBanks = sizeByBanks(queue.peek(Math.min(HEADERS, end)));
     if (byBanks === undefined) return;
     if (byBanks !== size) {

@@ -62,7 +62,20 @@ export class ByteQueue {
     return this.bytes.subarray(this.at, this.at + count);
   }
 
-  /** The same, and passes them. */
+  /** Up to `count` bytes that follow `offset` of those at hand. It joins no chunks if it need not. */
+  async beyond(offset: number, count: number): Promise<Buffer> {
+    const lacking = offset + count - this.available;
+    if (lacking > 0 && (await this.#pull())) {
+      const rest = this.#coming.subarray(this.#comingAt, this.#comingAt + lacking);
+      if (rest.length === lacking) {
+        return Buffer.concat([this.bytes.subarray(this.at + offset), rest]);
+      }
+      await this.try(offset + count);
+    }
+    return this.peek(offset + count).subarray(offset);
+  }
+
+  /** Passes up to `count` of the bytes at hand, and gives them. */
   take(count: number): Buffer {
     const bytes = this.peek(count);
     this.at += bytes.length;

@@ -338,3 +338,47 @@ test('CHAR and BITFIELD banks are made from arrays, and read as bytes and words'
   });
   expect(() => bank.char([256])).toThrow(RangeError);
 });
+
+test.each([0, 0xff])('the event in which a stretch of %i begins is not given', async (byte) => {
+  const start = RUN.indexOf(EVENTS[0]);
+  // Also where a chunk ends between that event and the next.
+  const end = start + Buffer.concat(EVENTS.slice(0, 100)).length;
+  const damaged = Buffer.from(RUN).fill(byte, end - 5, end + 4096);
+  for (const split of [0, end, end + 7]) {
+    const chunks = [damaged.subarray(0, split), damaged.subarray(split)];
+    const { events, error } = await readAll(Readable.from(chunks));
+    expectEvents(events, EVENTS.slice(0, 99));
+    expect(error.message).toMatch(/in place of an event.* after 99 whole events/);
+  }
+});
+
+test('gzip gives every event before a wrong checksum, or before what follows it', async () => {
+  const packed = gzipSync(RUN);
+  for (const [bytes, message] of [
+    [Buffer.concat([packed, Buffer.from('\r\n')]), /something else follows its gzip data/],
+    [Buffer.from(packed).fill(1, packed.length - 8), /checksum is wrong/],
+  ]) {
+    const { events, error } = await readAll(bytes);
+    expectEvents(events, EVENTS);
+    expect(error.message).toMatch(message);
+  }
+});
+
+test("gzip's optional fields and padding are passed over", () => {
+  const packed = gzipSync(runOf(FEW));
+  packed[3] = 2 | 4 | 8 | 16;
+  const fields = Buffer.from('\x03\0a\0crun.mid\0remark\0xx');
+  const parts = [packed.subarray(0, 10), fields, packed.subarray(10), Buffer.alloc(512)];
+  return expectWhole(Buffer.concat(parts), FEW);
+});
+
+test('LZ4 that turns into zeros gives what it gives when cut there', async () => {
+  const packed = lz4(RUN);
+  for (const at of [30_000, 100_001, 200_002]) {
+    const cut = await readAll(packed.subarray(0, at));
+    const { events, error } = await readAll(Buffer.from(packed).fill(0, at));
+    expect(error.code).toBe('SS_FILE_ERROR');
+    expect(events.length).toBeGreaterThanOrEqual(cut.events.length - 1);
+    expectEvents(events, EVENTS.slice(0, events.length));
+  }
+});

@@ -1,12 +1,48 @@
-import { createGunzip } from 'node:zlib';
+// gzip members. Their frames are read here, because Node's gunzip drops the last piece that it has
+// unpacked when the checksum is wrong or something else follows.
+import { crc32, createInflateRaw } from 'node:zlib';
 import type { ByteQueue } from '../../format/byte-queue.js';
 import { Fault } from '../fault.js';
 
+const MAGIC = Buffer.of(0x1f, 0x8b, 8);
+const Flag = { headerChecksum: 2, extra: 4, name: 8, comment: 16 } as const;
+
+const cut = () => Fault.cut('inside its gzip data');
+
+async function field(input: ByteQueue, size: number): Promise<Buffer> {
+  if (!(await input.need(size))) throw cut();
+  return input.take(size);
+}
+
+/** Passes bytes up to the first that `stops`. False if the input ends first. */
+async function passUntil(input: ByteQueue, stops: (byte: number) => boolean): Promise<boolean> {
+  while (await input.need(1)) {
+    const found = input.peek(input.available).findIndex(stops);
+    input.at += found < 0 ? input.available : found;
+    if (found >= 0) return true;
+  }
+  return false;
+}
+
+async function passHeader(input: ByteQueue): Promise<void> {
+  await input.need(3);
+  if (!MAGIC.subarray(0, input.available).equals(input.peek(3))) {
+    throw Fault.damage('something else follows its gzip data');
+  }
+  const flags = (await field(input, 10)).readUInt8(3);
+  if (flags & Flag.extra) await field(input, (await field(input, 2)).readUInt16LE());
+  for (const text of [Flag.name, Flag.comment]) {
+    if (flags & text && (await passUntil(input, (byte) => byte === 0))) input.at++;
+  }
+  if (flags & Flag.headerChecksum) await field(input, 2);
+}
+
 /** Not a pipeline, which drops what it has already unpacked when it meets the end of a cut file. */
-export async function* gunzip(input: ByteQueue): AsyncGenerator<Buffer> {
-  const zlib = createGunzip({ chunkSize: 512 * 1024 });
+async function* inflate(input: ByteQueue): AsyncGenerator<Buffer> {
+  const zlib = createInflateRaw({ chunkSize: 512 * 1024 });
   let wake = () => {};
-  let writing = false;
+  /** Also once the data has ended, and zlib has left some of the input. */
+  let busy = false;
   for (const event of ['readable', 'end', 'error']) zlib.on(event, () => wake());
   try {
     while (!zlib.readableEnded) {
@@ -14,20 +50,36 @@ export async function* gunzip(input: ByteQueue): AsyncGenerator<Buffer> {
       if (chunk) yield chunk;
       else if (zlib.errored) {
         throw (zlib.errored as NodeJS.ErrnoException).code === 'Z_BUF_ERROR'
-          ? Fault.cut('inside its gzip data')
-          : Fault.damage(
-              `gzip: ${zlib.errored.message.replace(/(data|length) check/, 'checksum')}`,
-            );
-      } else if (writing || zlib.writableEnded) await new Promise<void>((done) => (wake = done));
+          ? cut()
+          : Fault.damage(`gzip: ${zlib.errored.message}`);
+      } else if (busy || zlib.writableEnded) await new Promise<void>((done) => (wake = done));
       else if (await input.need(1)) {
-        writing = true;
-        zlib.write(input.take(input.available), () => {
-          writing = false;
+        const before = zlib.bytesWritten;
+        busy = true;
+        zlib.write(input.peek(input.available), () => {
+          input.at += zlib.bytesWritten - before;
+          busy = input.available > 0;
           wake();
         });
       } else zlib.end();
     }
   } finally {
     zlib.destroy();
+  }
+}
+
+export async function* gunzip(input: ByteQueue): AsyncGenerator<Buffer> {
+  // Tapes pad a file with zeros.
+  while (await passUntil(input, (byte) => byte !== 0)) {
+    await passHeader(input);
+    let [checksum, size] = [0, 0];
+    for await (const chunk of inflate(input)) {
+      [checksum, size] = [crc32(chunk, checksum), (size + chunk.length) >>> 0];
+      yield chunk;
+    }
+    const trailer = await field(input, 8);
+    if (trailer.readUInt32LE(0) !== checksum || trailer.readUInt32LE(4) !== size) {
+      throw Fault.damage('the gzip checksum is wrong');
+    }
   }
 }
