@@ -163,8 +163,8 @@ export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Pr
       const definition = definitionIn(queue.peek(size));
       lineage.defined(definition);
       visitor.define(definition);
-    } else if (visitor.values && lineage.admits(bytes, at, time)) {
-      visitor.values(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);
+    } else if (lineage.admits(bytes, at, time)) {
+      visitor.values?.(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);
     }
     queue.at += size;
   }

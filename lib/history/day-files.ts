@@ -14,6 +14,7 @@ import {
 } from '../format/history-file.js';
 import { foldCase } from '../format/node.js';
 import type { Problems } from '../format/problem.js';
+import { seemsToBe } from '../format/sniff.js';
 import type { AddPoint, HistorySource, SourceTag, Span, Variable } from './source.js';
 import {
   Layouts,
@@ -28,7 +29,8 @@ import {
 const DAY = 86_400;
 const MOST_PLACES = 500_000;
 const LARGEST_INDEX = 1024 * 1024;
-const DAY_FILE = /^(\d\d)(\d\d)(\d\d)\.hst$/;
+const PACKED = /\.(?:gz|bz2|lz4|xz|zst)$/;
+const DAY_FILE = new RegExp(String.raw`^(\d\d)(\d\d)(\d\d)\.hst(?:$|${PACKED.source})`);
 
 /** A definition, or where to find it. */
 type Listed = Pick<Definition, 'id' | 'name'> & (Definition | { position: number });
@@ -43,14 +45,19 @@ function dayOf(file: string): number | undefined {
 
 export const isDayFile = (file: string): boolean => dayOf(file) !== undefined;
 
-/** Oldest first. */
+/** Oldest first. A day that is there only in compressed form is among them, to be reported. */
 export async function dayFilesIn(folder: string): Promise<string[]> {
-  return (await filesIn(folder, DAY_FILE)).sort((a, b) => (dayOf(a) ?? 0) - (dayOf(b) ?? 0));
+  const files = new Set(await filesIn(folder, DAY_FILE));
+  return [...files]
+    .filter((file) => !PACKED.test(file) || !files.has(file.replace(PACKED, '')))
+    .sort((a, b) => (dayOf(a) ?? 0) - (dayOf(b) ?? 0));
 }
 
 export class DayFiles implements HistorySource {
   readonly #listed = new Map<string, Listed[]>();
   readonly #walked = new Map<string, Definition[]>();
+  /** By file: why some of its events have no name. */
+  readonly #unlisted = new Map<string, string>();
   readonly #layouts = new Layouts();
 
   /** `nameOf` gives an event's whole name, of which a file keeps 31 bytes. */
@@ -65,6 +72,9 @@ export class DayFiles implements HistorySource {
     const names = new Set<string>();
     for (const file of this.#within(span)) {
       for (const event of await this.#list(file)) names.add(this.#name(event));
+      // Within a span, `read` reports what concerns its points.
+      const why = span ? undefined : this.#unlisted.get(file);
+      if (why) this.problems.add(() => `${file} ${why}; events may be missing from the list`);
     }
     return [...names];
   }
@@ -155,17 +165,32 @@ export class DayFiles implements HistorySource {
 
   async #definitions(file: string): Promise<Definition[]> {
     const found: Definition[] = [];
-    await this.#walk(file, {
+    const orphans: number[] = [];
+    const failure = await this.#walk(file, {
       define: (one) => found.push({ ...one, tags: this.#layouts.shared(one.tags, file) }),
+      orphans: (id) => orphans.push(id),
     });
+    const defined = new Set(found.map(({ id }) => id));
+    const lost = orphans.find((id) => !defined.has(id));
+    if (failure) this.#unlisted.set(file, `cannot be read: ${failure}`);
+    else if (lost !== undefined) {
+      this.#unlisted.set(file, `has lost the definition of event ${lost}`);
+    }
     this.#walked.set(file, found);
     return found;
   }
 
-  /** Gives the reason if the system cannot read this one among several files. */
+  /** Gives the reason if the file is compressed, or the system cannot read this one among several. */
   async #walk(file: string, visitor: HistoryVisitor): Promise<string | void> {
     try {
-      await withBytes(file, { signal: this.signal }, (queue) => walkHistory(queue, visitor));
+      return await withBytes(file, { signal: this.signal }, async (queue) => {
+        // A download can unpack a file and keep its name.
+        const packed =
+          PACKED.test(file) &&
+          (await queue.need(4)) &&
+          seemsToBe(queue.peek(4)).signature !== 'history';
+        return packed ? 'it is compressed; unpack it first' : walkHistory(queue, visitor);
+      });
     } catch (error) {
       if (this.files.length === 1 || !(error as NodeJS.ErrnoException).syscall) throw error;
       return messageOf(error);

@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { MidasError } from 'midas-daq';
 import { mutated, seeded } from '../files/support.js';
@@ -118,4 +119,22 @@ test('fuzzed files give points or a clear error', { timeout: 600_000 }, async ()
     );
   }
   expect(read).toBeGreaterThan(0);
+});
+
+test('an event that has lost its only definition is reported with the list', async () => {
+  const { history, problems } = await historyOf({ '240517.hst': DAY.with(3, Buffer.alloc(92)) });
+  expect(await history.events()).toEqual(['Cryo']);
+  expect(problems).toMatchObject([{ message: expect.stringMatching(/definition of event 2/) }]);
+});
+
+test('a day that is there only in compressed form is reported within the span', async () => {
+  const { history, problems } = await historyOf({
+    '240501.hst.gz': [gzipSync(Buffer.concat(DAY))],
+    '240517.hst': DAY,
+    '240517.hst.gz': [],
+  });
+  expect((await history.read(T, { from: NOON })).values).toEqual([4, 5]);
+  expect(problems).toEqual([]);
+  expect((await history.read(T, { from: 0 })).values).toEqual([4, 5]);
+  expect(problems).toMatchObject([{ message: expect.stringMatching(/240501.hst.gz .*unpack it/) }]);
 });
