@@ -7,7 +7,6 @@ import {
   START,
   event,
   fileWith,
-  installed,
   lz4,
   rawEvent,
   record,
@@ -135,7 +134,6 @@ test('dump ends quietly when its reader leaves, and shows progress only on a ter
     String(piped.stderr),
     lines({ stdout: String(piped.stdout) }).length,
   ]).toEqual([0, '', 1]);
-  if (!installed('script')) return;
   const terminal = spawnSync('script', ['-qec', command, '/dev/null'], { encoding: 'utf8' });
   expect(terminal.stdout).toMatch(/\d events of /);
 });

@@ -1,5 +1,5 @@
 // The readers and writers against MIDAS's own programs.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -98,9 +98,6 @@ describeReal('what mlogger writes', () => {
     expect(samples.map(Number)).toEqual(events.flatMap(({ banks }) => [...banks.ADC0]));
 
     const env = { ...process.env, PYTHONPATH: join(MIDAS, 'python'), LD_PRELOAD: '' };
-    if (spawnSync('python3', ['-B', '-c', 'import midas.file_reader'], { env }).status !== 0) {
-      return;
-    }
     const printed = execFileSync('python3', ['-B', '-c', PYTHON_READER, files[0]], { env });
     expect(String(printed)).toBe(`4 ${sum}\n`);
   });

@@ -57,16 +57,18 @@ describeReal('a refused write', () =>
       await expectUsable(s);
     });
 
-    test('of a type that MIDAS does not allow changes nothing below a watch', async (context) => {
+    // MIDAS of 2024 holds 64-bit keys. odbedit says which kind this one is.
+    test('of a type that MIDAS does not allow changes nothing below a watch', async () => {
       const s = await stage(mserver);
+      await s.experiment.odbedit('create INT64 /Wide');
+      const allowed = s.midas.odb.exists('/Wide');
       s.midas.odb.set('/W', { k: 1 });
       s.midas.odb.watch('/W', () => {});
       const output = await s.output(`${CLIENT}
         try { midas.odb.set('/W', { k: 2, a: 1, b: 1n }); } catch (error) { console.log(error.message); }
         await midas.close();`);
-      if (output === '') context.skip();
-      expect(output).toMatch(/\/W\/b.*64-bit/);
-      expect(s.midas.odb.get('/W')).toEqual({ k: 1 });
+      expect(output).toMatch(allowed ? /^$/ : /\/W\/b.*64-bit/);
+      expect(s.midas.odb.get('/W')).toEqual(allowed ? { k: 2, a: 1, b: 1n } : { k: 1 });
     });
 
     test('leaves only readable keys, and says so, when the whole ODB is watched', async () => {
