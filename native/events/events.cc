@@ -27,7 +27,7 @@ constexpr auto kNever = Clock::time_point::max();
 std::atomic<Clock::time_point> retryAt{kNever};
 // MIDAS wakes a producer only when half the buffer is free, which other producers can prevent for
 // ever. So for a while after a refusal, it looks for room as often as a remote one does.
-std::atomic<Clock::time_point> refusedAt;
+std::atomic<Clock::time_point> refusedAt{Clock::time_point()};
 std::atomic<unsigned> wakeUps{0};
 
 // Notes that a call found its buffer full or empty, without missing a wake-up that came meanwhile.
