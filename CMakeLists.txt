@@ -12,7 +12,7 @@ endif()
 
 find_program(NODE node)
 if(NOT NODE)
-  message(FATAL_ERROR "Node.js 20.19 or later is needed, and there is no node on PATH")
+  message(FATAL_ERROR "Node.js 20.19 or later is needed, and there is no node on PATH, so install one from https://nodejs.org/en/download")
 endif()
 
 # Remembered, because make may run this file again from a shell without it.
@@ -37,6 +37,7 @@ function(node_output variable)
   set(${variable} ${output} PARENT_SCOPE)
 endfunction()
 
+node_output(IGNORED scripts/require-node.js)
 node_output(MIDAS_INCLUDES scripts/find-midas.js includes)
 node_output(MIDAS_LIBRARIES scripts/find-midas.js libraries)
 node_output(MIDAS_LINK_FLAGS scripts/find-midas.js linkFlags)

@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from './dist/cli/main.js';
+import { launch } from './scripts/launch.js';
 
-process.exitCode = await main(process.argv.slice(2));
+launch('midas-daq', 'cli/main.js');

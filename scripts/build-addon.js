@@ -9,7 +9,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findMidas, warnings } from './find-midas.js';
 import { isPlainBuild } from './guards.js';
-import { isOnlyNpx } from './npx.js';
+import { isSideEffect } from './side-effect.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const require = createRequire(import.meta.url);
@@ -53,7 +53,7 @@ function withCmakeJs() {
 }
 
 function build() {
-  if (isOnlyNpx() && existsSync(join(output, 'midas.node'))) return 0;
+  if (isSideEffect() && existsSync(join(output, 'midas.node'))) return 0;
   const midas = findMidas();
   if (!midas) {
     console.log('midas-daq: MIDAS was not found, so only the in-memory backend is available.');

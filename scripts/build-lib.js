@@ -3,10 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { isOnlyNpx } from './npx.js';
+import { isSideEffect } from './side-effect.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-if (isOnlyNpx() && existsSync('dist/index.js')) process.exit();
+if (isSideEffect() && existsSync('dist/index.js')) process.exit();
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 
 rmSync('dist', { recursive: true, force: true });

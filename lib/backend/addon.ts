@@ -99,6 +99,18 @@ export interface Addon
 
 export const PACKAGE_ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
+/** What has to come before the build, if anything. */
+function stepsLeft(): string {
+  try {
+    const script = createRequire(import.meta.url)('../../scripts/find-midas.js') as {
+      findMidas(): unknown;
+    };
+    return script.findMidas() ? 'Run' : 'Install MIDAS, set MIDASSYS to its folder and run';
+  } catch (error) {
+    return `${messageOf(error)}. Correct that, and run`;
+  }
+}
+
 export function loadAddon(): Addon {
   const bindings = createRequire(import.meta.url)('bindings') as typeof Bindings;
   try {
@@ -110,7 +122,7 @@ export function loadAddon(): Addon {
         : `does not load: ${messageOf(error)}`;
     throw new MidasError(
       'CM_UNDEF_ENVIRON',
-      `the MIDAS addon ${problem}. Install MIDAS, set MIDASSYS to its folder and run \`npx midas-daq build\``,
+      `the MIDAS addon ${problem}. ${stepsLeft()} \`npx midas-daq build\``,
     );
   }
 }
