@@ -28,7 +28,7 @@ export default defineConfig(
   js.configs.recommended,
   { rules: { curly: ['error', 'multi-line'] } },
   { languageOptions: { globals: globals.node } },
-  { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['test/**/*.ts', 'template/*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: ['lib/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],

@@ -4,6 +4,8 @@ import { UsageError } from './flags.js';
 
 const USAGE = `Usage: midas-daq <command>
 
+  new <folder>
+      Write a TypeScript frontend to start from, with a test and a page.
   doctor [-h host[:port]] [-e experiment]
       Check MIDAS, the addon, the exptab and the connection, and say how to mend them.
   selftest
@@ -28,6 +30,7 @@ const USAGE = `Usage: midas-daq <command>
 type Command = (args: string[]) => Promise<number> | number;
 
 const COMMANDS = new Map<string, () => Promise<Command>>([
+  ['new', async () => (await import('./new.js')).newFrontend],
   ['doctor', async () => (await import('./doctor.js')).doctor],
   ['selftest', async () => (await import('./selftest/selftest.js')).selftest],
   ['build', async () => (await import('./build.js')).build],
