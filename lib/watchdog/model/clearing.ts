@@ -15,10 +15,6 @@ import {
 } from './ledger.js';
 import { log, record, type Step } from './state.js';
 
-/** A loaded ODB writes all these within a moment, which a person who asks for a Clear does not. */
-const LOADED_TOGETHER = ['host', 'armed', 'maskhi', 'clear'];
-const MOMENT_MS = 250;
-
 export interface ClearRequest extends Signature {
   /** The trips that it acknowledges. Undefined if no person is known to have asked. */
   readonly seen?: readonly string[] | undefined;
@@ -33,7 +29,6 @@ export interface Clearing {
   setback?: Verdict | undefined;
   /** The hotlink of the write that made the request is still to come. */
   echoDue?: boolean;
-  writtenAt: Readonly<Record<string, number>>;
 }
 
 export function askClear(step: Step, request: ClearRequest, echoDue: boolean): void {
@@ -51,19 +46,10 @@ export function followClearKey(step: Step): void {
 }
 
 /** A second request shows only as a write, since the key is already 1. */
-export function noteWrite(step: Step, key: string, value: unknown): void {
-  const { clearing, desired, ledger } = step.state;
-  if (key === 'clear' && (Number(value) === 0 || !desired.clear)) return;
-  if (key === 'clear' && clearing.echoDue) clearing.echoDue = false;
-  else if (key === 'clear') askClear(step, { seen: waitingIds(ledger) }, false);
-  if (!LOADED_TOGETHER.includes(key)) return;
-  const writtenAt = (clearing.writtenAt = { ...clearing.writtenAt, [key]: step.now.steady });
-  if (
-    LOADED_TOGETHER.every((name) => step.now.steady - (writtenAt[name] ?? -Infinity) < MOMENT_MS)
-  ) {
-    clearing.request = {};
-    clearing.attempt &&= {};
-  }
+export function noteClearWrite(step: Step): void {
+  const { clearing, ledger } = step.state;
+  if (clearing.echoDue) clearing.echoDue = false;
+  else askClear(step, { seen: waitingIds(ledger) }, false);
 }
 
 export function sendingClear(step: Step): void {

@@ -47,6 +47,8 @@ export interface Dialogue {
   pausedUntil: number;
   /** When the device was first asked for a reply that has not been understood yet. */
   waitingSince?: number | undefined;
+  /** Until then, an edit of Settings may turn out to be part of a loaded ODB. */
+  editSettlesAt?: number | undefined;
   needsPollNow: boolean;
 }
 
@@ -165,17 +167,19 @@ export function noteNewTrip(dialogue: Dialogue): void {
 }
 
 /** The trips have been read, so what a person has asked for may go ahead. So may a connection's first orders. */
-export function grantWarrants(state: State, news: boolean): void {
+export function grantWarrants({ state, now }: Step, news: boolean): void {
   const { dialogue, desired, selfDisarms, ledger } = state;
   const quiet = !tripStands(state) && ledger.suspects.length === 0;
   const opening = dialogue.link === 'opening';
   const free = opening && ((desired.rearmWhileTripped && !selfDisarms) || quiet);
+  const early = !free && !quiet && now.steady < (dialogue.editSettlesAt ?? 0);
   changeOrders(dialogue, ({ warrant }) => {
+    if (early && warrant === 'requested') return false;
     // A request that waited through an outage was made without knowing what tripped in it.
     const asked = warrant === 'requested' ? !(opening && news) : warrant === 'granted';
     return { warrant: free || asked ? 'granted' : undefined };
   });
-  if (opening && desired.armed === false) {
+  if (desired.armed === false && (opening || dialogue.arming.warrant)) {
     dialogue.arming = { ...dialogue.arming, warrant: 'granted' };
   }
   dialogue.link = 'up';

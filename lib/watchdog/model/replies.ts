@@ -111,7 +111,7 @@ export function onPollReply(step: Step, lines: readonly string[]): void {
     dialogue.sight = 'none';
   }
   dialogue.replyFaults = faultsOfReading(reading, desired.format);
-  if (dialogue.phase === 'reading') grantWarrants(state, ledger.lastTrip !== lastTrip);
+  if (dialogue.phase === 'reading') grantWarrants(step, ledger.lastTrip !== lastTrip);
   if (problem) return;
   ledger.polledAt = dialogue.sent?.at.wall ?? null;
   dialogue.waitingSince = undefined;

@@ -84,7 +84,8 @@ export function start(
       lastTrip,
       occasion: 0,
     },
-    clearing: { stage: 'none', request: {}, writtenAt: {} },
+    clearing: { stage: 'none', request: {} },
+    writtenAt: {},
     coverage: {
       lapses: lapses.length > 0 ? lapses : [{ format: FORMAT, why: 'unrecorded', from: null }],
       troubleSince: memory?.troubleSince,

@@ -29,6 +29,8 @@ export interface State {
   selfDisarms: boolean;
   /** The mask bit of the last channel that tripped under a confirmed mask. */
   provenBit: boolean | null;
+  /** When each setting was last written, by the steady clock. */
+  writtenAt: Readonly<Record<string, number>>;
   /** The run that is going. */
   run: number | undefined;
   /** What the log has been told, and need not hear again. */

@@ -2,7 +2,7 @@
 import { TRIGGERED } from '../device/protocol.js';
 import type { DesiredState } from '../settings.js';
 import { followAlarms } from './alarms.js';
-import { askClear, followClearKey, noteWrite, sendingClear } from './clearing.js';
+import { askClear, followClearKey, noteClearWrite, sendingClear } from './clearing.js';
 import { followCoverage, followMasks, noteAction, noteFreeze } from './coverage.js';
 import {
   UNKNOWN,
@@ -21,6 +21,9 @@ import { standingOf, stateName, type Standing } from './standing.js';
 import { log, type Effect, type Event, type State, type Step, type Time } from './state.js';
 
 const MOST_SALVAGED = 256;
+/** A loaded ODB writes all these within a moment, which a person does not. */
+const LOADED_TOGETHER = ['host', 'armed', 'maskhi', 'clear'];
+const MOMENT_MS = 250;
 
 export function step(before: State, event: Event, now: Time): { state: State; effects: Effect[] } {
   const { dialogue, ledger, clearing, coverage, vigil, told } = before;
@@ -68,16 +71,12 @@ function handle(step: Step, event: Event): void {
     case 'heard':
       return onOverheard(step, event.lines, event.whole);
     case 'settings':
-      return onSettings(step, event.desired, event.by ?? {});
+      return onSettings(step, event.desired, event.by);
     case 'written':
-      // A loaded ODB writes Armed too, so only where that can do no harm is it taken for an Arm.
-      if (event.key === 'armed' && desired.armed) {
-        refresh(state);
-        hurry(dialogue);
-      }
-      return noteWrite(step, event.key, event.value);
+      return onWritten(step, event.key, event.value);
     case 'arm':
       noteAction(step, 'Arm asked for', event.by);
+      dialogue.editSettlesAt = undefined;
       return request(dialogue, 'mask', 'arming');
     case 'disarm':
       state.coverage.disarmedBy = event.by;
@@ -120,10 +119,11 @@ function onDisconnected(step: Step, { why, error }: Event & { type: 'disconnecte
   dialogue.waitingSince = why === 'away' ? (dialogue.waitingSince ?? step.now.steady) : undefined;
 }
 
-function onSettings(step: Step, desired: DesiredState, by: Signature): void {
-  const { state } = step;
+function onSettings(step: Step, desired: DesiredState, by: Signature | undefined): void {
+  const { state, now } = step;
   const { dialogue, desired: before } = state;
   state.desired = desired;
+  dialogue.editSettlesAt = by ? undefined : now.steady + MOMENT_MS;
   if (desired.mask !== before.mask) request(dialogue, 'mask');
   if (desired.armed !== before.armed) request(dialogue, 'arming');
   if (desired.armed && !before.armed) {
@@ -132,9 +132,26 @@ function onSettings(step: Step, desired: DesiredState, by: Signature): void {
   }
   if (desired.format !== before.format) hurry(dialogue);
   if (desired.mask !== before.mask || desired.bitMonitors !== before.bitMonitors) {
-    followMasks(step, by);
+    followMasks(step, by ?? {});
   }
   followClearKey(step);
+}
+
+function onWritten(step: Step, key: string, value: unknown): void {
+  const { state, now } = step;
+  const { dialogue, clearing, desired } = state;
+  if (key === 'clear' && desired.clear && Number(value) !== 0) noteClearWrite(step);
+  if (key === 'armed' && desired.armed) {
+    refresh(state);
+    hurry(dialogue);
+  }
+  if (!LOADED_TOGETHER.includes(key)) return;
+  const written = (state.writtenAt = { ...state.writtenAt, [key]: now.steady });
+  if (LOADED_TOGETHER.some((name) => now.steady - (written[name] ?? -Infinity) >= MOMENT_MS))
+    return;
+  // No person has asked for what a load brings, so it acknowledges nothing and goes over no trip.
+  Object.assign(clearing, { request: {}, attempt: clearing.attempt && {} });
+  changeOrders(dialogue, ({ warrant }) => warrant === 'requested' && { warrant: undefined });
 }
 
 /** What follows from the new state, whatever the event was. */
@@ -149,7 +166,10 @@ function follow(step: Step): void {
   followCoverage(step, standing);
   followAlarms(step, standing);
   const free = dialogue.link === 'up' && dialogue.phase === 'idle';
-  if (free && (dialogue.needsPollNow || orderIsDue(state, now))) effects.push({ type: 'poll' });
+  const asked = [dialogue.mask, dialogue.arming].some(({ warrant }) => warrant === 'requested');
+  const settled = asked && now.steady >= (dialogue.editSettlesAt ?? 0);
+  if (free && (dialogue.needsPollNow || settled || orderIsDue(state, now)))
+    effects.push({ type: 'poll' });
 }
 
 /** Each cause is logged once for as long as it lasts, and then the recovery. */

@@ -81,6 +81,21 @@ test('writing 1 to Armed again arms only where there is no trip; a person’s Ar
   expect(rig.poll()).toBe(ORDERS);
 });
 
+test('a loaded ODB that sets Armed does not arm over a trip, as a person who sets it does', () => {
+  const rig = armed({ armed: false });
+  rig.device.trips.set(9, { channel: 9, pin: 18, firstMs: 1, lastMs: 1 });
+  const setArmed = (...written) => {
+    rig.set({ armed: false });
+    rig.poll();
+    rig.set({ armed: true });
+    const atOnce = rig.round();
+    for (const key of written) rig.send({ type: 'written', key, value: 0 });
+    return [atOnce, rig.poll(300)];
+  };
+  expect(setArmed('host', 'armed', 'maskhi', 'clear')).toEqual(['TRIGGERED', 'TRIGGERED']);
+  expect(setArmed('armed')).toEqual(['TRIGGERED', ORDERS]);
+});
+
 describe('a trip that came while the frontend was away', () => {
   const away = (options) => {
     const rig = armed(options);
@@ -196,12 +211,17 @@ describe('a line that may be a trip', () => {
     expect(rig.line).toBe('ARMED, no trip');
   });
 
-  test.each(['0x0200', 'TRIPPED', 'ERR ch9', 'Flow low!', '2 pins triggered', 'X 9'])(
-    'is %j',
-    (line) => {
-      const rig = armed();
-      rig.said.push(line);
-      expect([rig.poll(), rig.line]).toEqual(['TRIGGERED', `possibly a trip: "${line}"; ARMED`]);
-    },
-  );
+  test.each([
+    '0x0200',
+    'TRIPPED',
+    'ERR ch9',
+    'Flow low!',
+    'Magnet dump',
+    '2 pins triggered',
+    'X 9',
+  ])('is %j', (line) => {
+    const rig = armed();
+    rig.said.push(line);
+    expect([rig.poll(), rig.line]).toEqual(['TRIGGERED', `possibly a trip: "${line}"; ARMED`]);
+  });
 });

@@ -28,7 +28,8 @@ const FAILURE =
 const NIL = /\b0 (?:channels|inputs)|\b(?:nothing|none)\b|(?<!\w)(?:-\d|[!~][\w{])/i;
 const TROUBLE =
   /\b(?:trip|trig|latch|alarm|alert|fault|fired|leak|quench|emergency|over(?:temp|heat))/i;
-const OUTCRY = /!|\b(?:interlock|warn\w*|fail\w*|open|low|high|lost|broken|bad|dead|no flow)\b/i;
+const OUTCRY =
+  /!|\b(?:interlock|permit|dump\w*|abort\w*|shut ?down|stop\w*|kill\w*|cut|hot|warn\w*|fail\w*|open|low|high|lost|broken|bad|dead|no flow)\b/i;
 const SET_NUMBER =
   /0x0*[1-9a-f]\w*|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b|[1-9]\d*/gi;
 /** Versions, addresses, dates and masks. */
