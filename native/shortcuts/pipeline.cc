@@ -26,6 +26,7 @@ constexpr Parameter kArrayOut{TID_ARRAY, RPC_OUT | RPC_VARARRAY};
 
 const std::map<INT, std::vector<Parameter>> kFormats = {
     {RPC_CM_TIME, {{TID_UINT32, RPC_OUT}}},
+    {RPC_CM_CLEANUP, {kText, {TID_BOOL, RPC_IN}}},
     {RPC_DB_FIND_LINK, {kInt, kInt, kText, kIntOut}},
     {RPC_DB_ENUM_LINK, {kInt, kInt, kInt, kIntOut}},
     {RPC_DB_GET_LINK, {kInt, kInt, {TID_STRUCT, RPC_OUT, sizeof(KEY)}}},
@@ -41,7 +42,6 @@ const std::map<INT, std::vector<Parameter>> kFormats = {
 // mserver crashes if one of its reads ends inside a call's header. So every header that it has yet
 // to read lies within 512 bytes, which no TCP path divides: one round of calls, in one write, and
 // the idle calls of the round before. A larger call goes alone, as libmidas sends it.
-constexpr size_t kRoundBytes = kCallsPerRound * 32;
 constexpr size_t kMostIdleCalls = (512 - kRoundBytes) / sizeof(NET_COMMAND_HEADER);
 constexpr DWORD kIdleCall = RPC_CM_TIME | RPC_NO_REPLY;
 
@@ -124,6 +124,9 @@ std::string_view Reply::array() const {
   if (size > 0) at<char>(8 + size - 1);
   return std::string_view(data).substr(std::min<size_t>(8, data.size()), size);
 }
+
+// cm_cleanup() marks its caller as alive, and looks only at clients whose names start with this.
+Call signOfLife() { return call(RPC_CM_CLEANUP | RPC_NO_REPLY, "\x01", FALSE); }
 
 bool available() {
   const char* plain = std::getenv("MIDAS_DAQ_PLAIN_CALLS");

@@ -28,6 +28,10 @@ struct Reply {
 
 // So many calls of three numbers travel together.
 constexpr size_t kCallsPerRound = 14;
+constexpr size_t kRoundBytes = kCallsPerRound * 32;
+
+// Keeps other programs from taking mserver for dead. It has no reply: put it in front of a call.
+Call signOfLife();
 
 // False with MIDAS_DAQ_PLAIN_CALLS=1, and with a MIDAS that the wrap or the formats do not fit.
 bool available();

@@ -12,9 +12,11 @@ namespace {
 
 using namespace pipeline;
 
-// mserver shows no sign of life until it has sent the replies to a whole round, and no call can
-// limit their size. This much takes 5 s at 100 Mbit/s, and comes only if events suddenly grow.
+// No call can limit the size of its reply. This much comes only if events suddenly grow.
 constexpr size_t kWorstRoundBytes = 56 * 1024 * 1024;
+// By itself mserver shows no sign of life until it has answered a whole round, and other programs
+// remove it after 10 s. This much takes 7 s at 10 Mbit/s.
+constexpr size_t kWorstSilentBytes = 8 * 1024 * 1024;
 constexpr size_t kUsualRoundBytes = 512 * 1024;
 // A refused event is offered again this often even if no room is to be seen.
 constexpr auto kBlindRetry = 5s;
@@ -24,7 +26,15 @@ class PipelinedBuffer : public RemoteBuffer {
   PipelinedBuffer(INT handle, size_t size) : RemoteBuffer(handle, size) {
     const size_t allowed = static_cast<DWORD>(readWord("/Experiment/MAX_EVENT_SIZE"));
     const size_t largest = allowed > 0 ? std::min(allowed, size) : size;
-    mostAsks = std::clamp<size_t>(kWorstRoundBytes / largest, 1, kCallsPerRound);
+    const pipeline::Call ask = call(RPC_BM_RECEIVE_EVENT, handle, size, BM_NO_WAIT);
+    const size_t mostAsks = std::max<size_t>(kWorstRoundBytes / largest, 1);
+    const size_t silentAsks = std::max<size_t>(kWorstSilentBytes / largest, 1);
+    for (size_t bytes = 0; fullRound.size() < mostAsks;) {
+      const bool showLife = !fullRound.empty() && fullRound.size() % silentAsks == 0;
+      const pipeline::Call next = showLife ? signOfLife() + ask : ask;
+      if ((bytes += next.size()) > kRoundBytes) break;
+      fullRound.push_back(next);
+    }
   }
 
   INT receive(char* to, INT* room) override {
@@ -44,15 +54,14 @@ class PipelinedBuffer : public RemoteBuffer {
  private:
   // The number of calls follows what the last ones brought, so an empty buffer costs one.
   void fetch() {
-    const auto ask = call(RPC_BM_RECEIVE_EVENT, handle, size, BM_NO_WAIT);
     size_t largest = 1;
-    for (Reply& reply : exchange(std::vector(asks, ask))) {
+    for (Reply& reply : exchange(std::vector(fullRound.begin(), fullRound.begin() + asks))) {
       if (reply.status == BM_ASYNC_RETURN) continue;
       largest = std::max(largest, reply.data.size());
       arrived.push_back(std::move(reply));
     }
     const size_t wanted = arrived.size() == asks ? 4 * asks : arrived.size() + 1;
-    asks = std::clamp<size_t>(std::min(wanted, kUsualRoundBytes / largest), 1, mostAsks);
+    asks = std::clamp<size_t>(std::min(wanted, kUsualRoundBytes / largest), 1, fullRound.size());
   }
 
   bool canOffer() const override { return true; }
@@ -96,7 +105,8 @@ class PipelinedBuffer : public RemoteBuffer {
   };
   std::optional<Refusal> refusal;
   std::deque<Reply> arrived;
-  size_t asks = 1, mostAsks;
+  std::vector<pipeline::Call> fullRound;
+  size_t asks = 1;
 };
 
 }  // namespace
