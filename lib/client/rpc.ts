@@ -73,10 +73,12 @@ export class Rpc {
     args?: unknown,
     options: CallOptions = {},
   ): Promise<string> {
+    const most = requireInteger(options.maxReplyBytes ?? 65_536, 'maxReplyBytes', 1, 2 ** 26);
     const call = {
       command: requireText(command, 'The command'),
       args: requireText(asText(args), 'The arguments'),
-      replyBytes: requireInteger(options.maxReplyBytes ?? 65_536, 'maxReplyBytes', 1, 2 ** 26) + 1,
+      // Programs in C cut a reply silently. One byte more, besides the NUL, shows that.
+      replyBytes: most + 2,
       timeout: requireInteger(options.timeout ?? 10_000, 'The timeout', 1, 3_600_000),
     };
     const line = foldCase(requireText(client, 'The client name'));
@@ -98,6 +100,13 @@ export class Rpc {
     });
     this.#lastCalls.set(line, last);
     const { status, text } = await pending;
+    if (
+      status === statusOf('RPC_EXCEED_BUFFER') ||
+      (status === SUCCESS && Buffer.byteLength(text) > most)
+    ) {
+      const why = `the reply is longer than maxReplyBytes, which is ${most}`;
+      throw new MidasError('RPC_EXCEED_BUFFER', `calling "${command}" on ${client} failed: ${why}`);
+    }
     if (status === SUCCESS) return text;
     const why =
       text || (status === statusOf('RPC_TIMEOUT') ? `no reply in ${call.timeout} ms` : '');

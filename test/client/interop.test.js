@@ -94,6 +94,11 @@ describeReal('fetest', () => {
     expect(banks.data).toBeInstanceOf(Float64Array);
     expect(Math.abs(banks.data[0])).toBeLessThanOrEqual(100);
     expect(await midas.rpc.call('fetest', 'hello', 'there')).toMatch(/current_time/);
+    await expect(midas.rpc.call('fetest', 'hello', '', { maxReplyBytes: 4 })).rejects.toMatchObject(
+      {
+        code: 'RPC_EXCEED_BUFFER',
+      },
+    );
     midas.log.error('to its own file', { facility: 'cryo' });
     expect(readFileSync(join(directory, 'cryo.log'), 'utf8')).toContain('to its own file');
     expect([midas.clients.exists('fe'), midas.clients.exists('fetest')]).toEqual([false, true]);
