@@ -3,7 +3,14 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { realExperiment } from 'midas-daq/testing';
-import { BOTH_WAYS, describeReal, thrown } from '../support/midas.js';
+import {
+  BOTH_WAYS,
+  describeReal,
+  expectExit,
+  runScript,
+  thrown,
+  untilOutput,
+} from '../support/midas.js';
 
 const CLASS = '/Alarms/Classes/Alarm';
 
@@ -223,19 +230,37 @@ for (const [how, remote] of BOTH_WAYS) {
       expect((await pagesUntilNow()).sort()).toEqual([`Alarm: ${'e'.repeat(79)}`, 'Alarm: late']);
     });
 
-    test.skipIf(remote).each([false, true])(
-      'a record that libmidas left half made is repaired (watched: %s)',
-      (watched) => {
-        alarms.trigger('Model', 'hello');
-        fillOdb();
-        let name;
-        // As a program in C would, until one of them has no room.
-        thrown(() => {
-          for (let i = 0; i < 100; i++) {
-            midas.backend.triggerAlarm((name = `C${i}`), 'x', 'Alarm', '');
+    /** As a program in C would. mserver does it, since libmidas then reads past a string. */
+    async function leaveHalfMade() {
+      const host = experiment.host ?? (await experiment.startMserver());
+      const child = runScript(
+        { ...experiment, host },
+        `const midas = await connect({ name: 'in_c' });
+        midas.rpc.serve('go', () => {
+          let i = 0;
+          try {
+            for (; i < 100; i++) midas.backend.triggerAlarm('C' + i, 'x', 'Alarm', '');
+          } catch {
+            return 'C' + i;
           }
         });
-        odb.delete('/Fill');
+        console.log('ready');`,
+      );
+      await untilOutput(child, 'ready');
+      fillOdb();
+      const name = await midas.rpc.call('in_c', 'go');
+      odb.delete('/Fill');
+      await midas.clients.shutdown('in_c');
+      await expectExit(child, 0);
+      expect(name).toMatch(/^C\d+$/);
+      return name;
+    }
+
+    test.skipIf(remote).each([false, true])(
+      'a record that libmidas left half made is repaired (watched: %s)',
+      async (watched) => {
+        alarms.trigger('Model', 'hello');
+        const name = await leaveHalfMade();
         const unwatch = watched ? odb.watch('/Alarms', () => {}) : () => {};
         expect(alarms.trigger(name, 'hello')).toBe(true);
         unwatch();

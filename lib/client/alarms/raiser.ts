@@ -113,6 +113,8 @@ export class Raiser {
   }
 
   reset(name: string): void {
+    // libmidas reads past the strings of a half-made record when it repairs one.
+    this.records.prepare(name);
     // libmidas cannot reset an alarm whose class has gone.
     if (!this.records.hasClass(this.records.read(name)?.class ?? '')) {
       this.records.writeClass(DEFAULT_CLASS, {});
