@@ -29,5 +29,5 @@ const { status, stderr, error } = spawnSync(
 );
 writeFileSync(log, error?.message ?? stderr);
 if (status !== 0) {
-  console.error(`midas-daq: the reader of FILE and SQL history could not be built; see ${log}`);
+  console.error(`midas-daq: the reader of SQL history could not be built; see ${log}`);
 }

@@ -1,4 +1,4 @@
-// midas_history: reads history through libmidas, for lib/client/history/program.ts.
+// midas_history: reads SQL history through libmidas, for lib/client/history/program.ts.
 //
 // It is a program of its own because libmidas's history code brings in the site's SQL libraries,
 // and with them a second OpenSSL. It never opens the ODB, so it may be killed at any moment.
@@ -54,11 +54,10 @@ class Points : public MidasHistoryBufferInterface {
 };
 
 MidasHistoryInterface* openHistory(const std::string& type, const std::string& location) {
-  MidasHistoryInterface* history = type == "FILE"     ? MakeMidasHistoryFile()
-                                   : type == "SQLITE" ? MakeMidasHistorySqlite()
-                                   : type == "MYSQL"  ? MakeMidasHistoryMysql()
-                                   : type == "ODBC"   ? MakeMidasHistoryODBC()
-                                                      : nullptr;
+  MidasHistoryInterface* history = type == "SQLITE"  ? MakeMidasHistorySqlite()
+                                   : type == "MYSQL" ? MakeMidasHistoryMysql()
+                                   : type == "ODBC"  ? MakeMidasHistoryODBC()
+                                                     : nullptr;
   if (!history) throw std::runtime_error("this MIDAS was built without " + type + " history");
   require(history->hs_connect(location.c_str()), "hs_connect");
   return history;
