@@ -53,6 +53,7 @@ export class DeviceLink {
   #ended: LineError | undefined;
   #replies = 0;
   #spoken = false;
+  #asking = false;
   /** The device sends us its replies to others too. */
   #shared = false;
   /** The lines with which the device greeted on this connection. */
@@ -103,7 +104,7 @@ export class DeviceLink {
         command,
         lines.filter((line) => !this.#greeting.has(bare(line))),
       );
-    this.#lead = undefined;
+    [this.#lead, this.#asking] = [undefined, true];
     this.options.onLine?.('>', command);
     try {
       const raw = await this.#client.request(command, { timeout: this.timeout });
@@ -132,12 +133,15 @@ export class DeviceLink {
       if (!(error instanceof LineError)) throw error;
       const { code, message } = this.#ended ?? error;
       throw new LineError(code, message, error.lines.length > 0 ? plain([...error.lines]) : []);
+    } finally {
+      this.#asking = false;
     }
   }
 
   /** What came out of turn since the last call. Prompts and the greeting are left out. */
   takeHeard(): Overheard[] {
-    if (!this.#rivals) this.#closeStray();
+    // While a command is out, they may be the first half of a prompt, or of another client's reply.
+    if (!this.#asking) this.#closeStray();
     return this.#heard.splice(0);
   }
 

@@ -168,8 +168,8 @@ export function noteNewTrip(dialogue: Dialogue): void {
 
 /** The trips have been read, so what a person has asked for may go ahead. So may a connection's first orders. */
 export function grantWarrants({ state, now }: Step, news: boolean): void {
-  const { dialogue, desired, selfDisarms, ledger } = state;
-  const quiet = !tripStands(state) && ledger.suspects.length === 0;
+  const { dialogue, desired, selfDisarms } = state;
+  const quiet = !tripStands(state) && dialogue.sight !== 'unreadable';
   const opening = dialogue.link === 'opening';
   const free = opening && ((desired.rearmWhileTripped && !selfDisarms) || quiet);
   const early = !free && !quiet && now.steady < (dialogue.editSettlesAt ?? 0);

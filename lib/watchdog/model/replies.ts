@@ -98,7 +98,7 @@ export function onPollReply(step: Step, lines: readonly string[]): void {
     added,
     suspect(
       step,
-      odd.filter((line) => mayReportTrip(line)),
+      odd.filter((line) => mayReportTrip(line, 'list')),
       true,
     ),
   );

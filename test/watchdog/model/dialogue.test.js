@@ -109,6 +109,17 @@ describe('a trip that came while the frontend was away', () => {
     expect([rig.poll(), rig.line]).toEqual([ORDERS, 'unacknowledged trip on CH9; ARMED']);
   });
 
+  test('in words that cannot be read is a possible one, and holds them back too', () => {
+    const rig = away({ rearmWhileTripped: false });
+    rig.says.TRIGGERED = ['Eh'];
+    expect(rig.poll()).toBe('TRIGGERED');
+    rig.says.TRIGGERED = ['Water gone'];
+    expect([rig.poll(), rig.line]).toEqual([
+      'TRIGGERED',
+      expect.stringMatching(/^possibly a trip/),
+    ]);
+  });
+
   test('holds back the first orders with RearmWhileTripped off', () => {
     const rig = away({ rearmWhileTripped: false });
     expect([rig.poll(), rig.line]).toEqual(['TRIGGERED', `1 tripped, first CH9; ${HELD}`]);

@@ -30,6 +30,8 @@ const TROUBLE =
   /\b(?:trip|trig|latch|alarm|alert|fault|fired|leak|quench|emergency|over(?:temp|heat))/i;
 const OUTCRY =
   /!|\b(?:interlock|permit|dump\w*|abort\w*|shut ?down|stop\w*|kill\w*|cut|hot|warn\w*|fail\w*|open|low|high|lost|broken|bad|dead|no flow)\b/i;
+const NO_REPORT =
+  /^\W*(?:ERR|OK|ACK|MASK|no\b|nothing|all\b)|armed|hello|welcome|good|busy|wait|command|unknown|syntax/i;
 const SET_NUMBER =
   /0x0*[1-9a-f]\w*|\b(?=[a-f]*0)[0a-f]*[a-f][0a-f]*\b|\b(?:[a-f]{8,}|f{2,})\b|[1-9]\d*/gi;
 /** Versions, addresses, dates and masks. */
@@ -73,14 +75,18 @@ function unexplainedNumbers(line: string): number {
 
 /**
  * Whether a line that is not understood may report a trip. A greeting and the reply to an order
- * have versions, codes and masks of their own, so there it takes more.
+ * have versions, codes and masks of their own, so there it takes more. In a `list` of trips, it takes less.
  */
-export function mayReportTrip(raw: string, context?: 'greeting' | Order): boolean {
+export function mayReportTrip(raw: string, context?: 'greeting' | 'list' | Order): boolean {
   const line = unprompted(raw).replace(DENIED, '');
   if (NAMES_CHANNEL.test(line) || (context !== 'CLEAR' && TROUBLE.test(line))) return true;
   const starting = context === 'greeting' || START_UP.test(line) || isGreeting(line);
-  if (!context && !starting) return unexplainedNumbers(line) > 0 || OUTCRY.test(line);
-  return unexplainedNumbers(line.replace(SERIALS, '')) > 1;
+  if (starting || (context && context !== 'list')) {
+    return unexplainedNumbers(line.replace(SERIALS, '')) > 1;
+  }
+  const isPhrase = line === unprompted(raw) && /[a-z]\W+[a-z]/i.test(line) && !/\d/.test(line);
+  if (context === 'list' && isPhrase && !NO_REPORT.test(line)) return true;
+  return unexplainedNumbers(line) > 0 || OUTCRY.test(line);
 }
 
 function whyNotIgnore(line: string): string | undefined {
