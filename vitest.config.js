@@ -5,7 +5,9 @@ export default defineConfig({
     include: ['test/**/*.test.js'],
     // A process for each file: libmidas allows one connection, and none locally after a remote one.
     pool: 'forks',
-    maxWorkers: 3,
+    // Most tests wait for another process.
+    maxWorkers: 4,
+    tags: [{ name: 'slow', description: 'A test of the contract that waits out a long fault.' }],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 15_000, interval: 20 } },

@@ -1,5 +1,6 @@
 // Runs the tests, and says last whether real MIDAS took part. Other arguments go to vitest.
-//   --sanitize  with the addon under AddressSanitizer and UBSan
+//   --slow      the slow tests instead of the others
+//   --sanitize  all of them, with the addon under AddressSanitizer and UBSan
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -11,15 +12,21 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const node = (args, env) =>
   spawnSync(process.execPath, args, { stdio: 'inherit', env: { ...process.env, ...env } }).status ??
   1;
-const vitest = (env) =>
-  node(
-    [
-      'node_modules/vitest/vitest.mjs',
-      'run',
-      ...process.argv.slice(2).filter((arg) => arg !== '--sanitize'),
-    ],
-    env,
-  );
+const flags = process.argv.slice(2).filter((arg) => !['--sanitize', '--slow'].includes(arg));
+const vitest = (env, ...selection) =>
+  node(['node_modules/vitest/vitest.mjs', 'run', ...selection, ...flags], env);
+
+/** Files that are named on the command line run whole, whichever kind they are. */
+function selected() {
+  if (flags.some((flag) => !flag.startsWith('-'))) return vitest();
+  const quickFiles = ['--exclude', '**/*.slow.test.js'];
+  if (!process.argv.includes('--slow')) return vitest({}, ...quickFiles, '--tagsFilter', '!slow');
+  const statuses = [
+    vitest({}, '.slow.test.js', '--maxWorkers=3'),
+    vitest({}, 'test/contract', ...quickFiles, '--tagsFilter', 'slow'),
+  ];
+  return Math.max(...statuses);
+}
 
 function sanitized() {
   if (node(['scripts/build-addon.js', '--sanitize']) !== 0) return 1;
@@ -45,7 +52,7 @@ function sanitized() {
 }
 
 const midas = findMidas();
-process.exitCode = process.argv.includes('--sanitize') ? sanitized() : vitest();
+process.exitCode = process.argv.includes('--sanitize') ? sanitized() : selected();
 
 if (midas) {
   const { revision } = (await import('../dist/backend/addon.js')).loadAddon();

@@ -202,16 +202,20 @@ export function eventsContract(c) {
     expect(serials).toEqual([...Array(sent).keys()]);
   });
 
-  test('a sender that ignores back-pressure gets an error, and so does close()', async () => {
-    const buffer = c.midas.events.buffer();
-    buffer.receive();
-    const results = Array.from({ length: 120 }, () =>
-      buffer.send(MEGABYTE).catch((error) => error),
-    );
-    expect((await results.at(-1)).message).toMatch(/await each send/);
-    await expect(c.midas.close()).rejects.toThrow(/events were not sent/);
-    c.midas = await c.experiment.connect();
-  });
+  test(
+    'a sender that ignores back-pressure gets an error, and so does close()',
+    { tags: 'slow' },
+    async () => {
+      const buffer = c.midas.events.buffer();
+      buffer.receive();
+      const results = Array.from({ length: 120 }, () =>
+        buffer.send(MEGABYTE).catch((error) => error),
+      );
+      expect((await results.at(-1)).message).toMatch(/await each send/);
+      await expect(c.midas.close()).rejects.toThrow(/events were not sent/);
+      c.midas = await c.experiment.connect();
+    },
+  );
 
   test('a sampling consumer holds nobody back', async () => {
     const buffer = c.midas.events.buffer();

@@ -193,25 +193,29 @@ export function frontendContract(c) {
     await expect(handle.send(BANKS)).rejects.toThrow(/run state/);
   });
 
-  test('a hung readout does not hold up the stop, and its event does not reach the next run', async () => {
-    const [entered, release] = [gate(), gate()];
-    let first = true;
-    await start([
-      {
-        name: 'A',
-        readOn: ['running'],
-        readout: () => (first ? ((first = false), entered.open(), release) : undefined),
-      },
-    ]);
-    await runs.start();
-    await entered;
-    await runs.stop();
-    await runs.start();
-    release.open(BANKS);
-    await runs.stop();
-    expect(odb.get('/Equipment/A/Statistics/Events sent')).toBe(0);
-    expect(errors('its events will be refused')).toHaveLength(1);
-  });
+  test(
+    'a hung readout does not hold up the stop, and its event does not reach the next run',
+    { tags: 'slow' },
+    async () => {
+      const [entered, release] = [gate(), gate()];
+      let first = true;
+      await start([
+        {
+          name: 'A',
+          readOn: ['running'],
+          readout: () => (first ? ((first = false), entered.open(), release) : undefined),
+        },
+      ]);
+      await runs.start();
+      await entered;
+      await runs.stop();
+      await runs.start();
+      release.open(BANKS);
+      await runs.stop();
+      expect(odb.get('/Equipment/A/Statistics/Events sent')).toBe(0);
+      expect(errors('its events will be refused')).toHaveLength(1);
+    },
+  );
 
   test('Read on can ask for one readout at each transition', async () => {
     const calls = [];
@@ -282,28 +286,38 @@ export function frontendContract(c) {
     expect([seen, waiting]).toEqual([3, 0]);
   });
 
-  test('a stop that waits long for a full buffer loses no event, and still drains', async () => {
-    const big = { DATA: new Uint8Array(1_000_000) };
-    let [waiting, read] = [Infinity, 0];
-    const readout = () => (waiting--, (read += 2), [big, big]);
-    await start([
-      { name: 'Full', drain: true, poll: () => waiting > 0, readout, onStop: () => (waiting = 1) },
-    ]);
-    const events = frontend.midas.events.buffer().receive();
-    const status = () => odb.get('/Equipment/Full/Common/Status');
-    await runs.start();
-    await expect.poll(status).toMatch(/the event buffer has been full/);
-    const stop = runs.stop();
-    // Longer than a transition waits for a readout that hangs.
-    await setTimeout(6000);
-    let received = 0;
-    void (async () => {
-      while (!(await events.next()).done) received++;
-    })();
-    await stop;
-    await expect.poll(() => received).toBe(read);
-    expect([waiting, errors('Full: Waiting')]).toEqual([0, []]);
-  });
+  test(
+    'a stop that waits long for a full buffer loses no event, and still drains',
+    { tags: 'slow' },
+    async () => {
+      const big = { DATA: new Uint8Array(1_000_000) };
+      let [waiting, read] = [Infinity, 0];
+      const readout = () => (waiting--, (read += 2), [big, big]);
+      await start([
+        {
+          name: 'Full',
+          drain: true,
+          poll: () => waiting > 0,
+          readout,
+          onStop: () => (waiting = 1),
+        },
+      ]);
+      const events = frontend.midas.events.buffer().receive();
+      const status = () => odb.get('/Equipment/Full/Common/Status');
+      await runs.start();
+      await expect.poll(status).toMatch(/the event buffer has been full/);
+      const stop = runs.stop();
+      // Longer than a transition waits for a readout that hangs.
+      await setTimeout(6000);
+      let received = 0;
+      void (async () => {
+        while (!(await events.next()).done) received++;
+      })();
+      await stop;
+      await expect.poll(() => received).toBe(read);
+      expect([waiting, errors('Full: Waiting')]).toEqual([0, []]);
+    },
+  );
 
   test('drain has a bound, and says that it was reached', async () => {
     await start([{ name: 'A', drain: true, poll: () => true, readout: () => setTimeout(5) }]);
@@ -312,18 +326,22 @@ export function frontendContract(c) {
     expect([runs.state, errors('poll is still true').length]).toEqual(['stopped', 1]);
   });
 
-  test('a readout that is overdue turns the status red until it returns', async () => {
-    const release = gate();
-    await start([{ name: 'Late', period: 50, readout: () => release }]);
-    const common = () => odb.get('/Equipment/Late/Common');
-    await expect.poll(common).toMatchObject({
-      Status: 'Readout failed: overdue: it has not returned for over 5 s',
-      'Status color': 'redLight',
-    });
-    release.open();
-    await expect.poll(() => common()['Status color']).toBe('greenLight');
-    expect(errors('Late: Readout failed')).toHaveLength(1);
-  });
+  test(
+    'a readout that is overdue turns the status red until it returns',
+    { tags: 'slow' },
+    async () => {
+      const release = gate();
+      await start([{ name: 'Late', period: 50, readout: () => release }]);
+      const common = () => odb.get('/Equipment/Late/Common');
+      await expect.poll(common).toMatchObject({
+        Status: 'Readout failed: overdue: it has not returned for over 5 s',
+        'Status color': 'redLight',
+      });
+      release.open();
+      await expect.poll(() => common()['Status color']).toBe('greenLight');
+      expect(errors('Late: Readout failed')).toHaveLength(1);
+    },
+  );
 
   test('each fault stands in the status until it is mended', async () => {
     let broken = true;

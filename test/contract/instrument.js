@@ -157,22 +157,28 @@ export function instrumentContract(c) {
     expect(supply.sent()).toEqual(['Vset[0]=0', 'Vset[1]=25', 'Vset[2]=0']);
   });
 
-  test('away: NaN, red, an alarm; back: all is sent again, with what was set meanwhile', async () => {
-    await start({ period: HOUR });
-    set('Vset[0]', 10);
-    await expect.poll(() => get('Variables/Volts')).toEqual([10, 0, 0]);
-    supply.unplug();
-    await shows(/^red: Device fault/);
-    expect([get('Variables'), alarms()]).toEqual([{ Volts: [NaN, NaN, NaN], Count: 7 }, []]);
-    await expect(handle.use(() => {})).rejects.toThrow(/PSU: the device cannot be used/);
-    set('Vset[1]', 11);
-    await expect.poll(alarms).toMatchObject([{ name: 'PSU link', message: 'PSU: no such device' }]);
-    expect(supply.count('open a')).toBeLessThan(15);
-    supply.powerUp();
-    await green();
-    expect([get('Variables/Volts'), alarms()]).toEqual([[10, 11, 0], []]);
-    expect(messages()).toEqual(['PSU: Device fault: unplugged', 'PSU: The device works again']);
-  });
+  test(
+    'away: NaN, red, an alarm; back: all is sent again, with what was set meanwhile',
+    { tags: 'slow' },
+    async () => {
+      await start({ period: HOUR });
+      set('Vset[0]', 10);
+      await expect.poll(() => get('Variables/Volts')).toEqual([10, 0, 0]);
+      supply.unplug();
+      await shows(/^red: Device fault/);
+      expect([get('Variables'), alarms()]).toEqual([{ Volts: [NaN, NaN, NaN], Count: 7 }, []]);
+      await expect(handle.use(() => {})).rejects.toThrow(/PSU: the device cannot be used/);
+      set('Vset[1]', 11);
+      await expect
+        .poll(alarms)
+        .toMatchObject([{ name: 'PSU link', message: 'PSU: no such device' }]);
+      expect(supply.count('open a')).toBeLessThan(15);
+      supply.powerUp();
+      await green();
+      expect([get('Variables/Volts'), alarms()]).toEqual([[10, 11, 0], []]);
+      expect(messages()).toEqual(['PSU: Device fault: unplugged', 'PSU: The device works again']);
+    },
+  );
 
   test.each(['open', 'read', 'On=true'])('a step that hangs is given up: %s', async (name) => {
     const starting = holdAt(name);

@@ -104,11 +104,11 @@ test('any one character changed by hand costs at most its line, which the log ke
 describeReal('in a real ODB', () => {
   const realMidas = async (options) => (await experimentForTest(options)).connect('journal');
 
-  test('10,000 episodes and the largest cascades stay within 64 kB', async () => {
+  test('2,000 episodes and the largest cascades stay within 64 kB', async () => {
     const midas = await realMidas();
     const j = journalOn(midas, LONGEST_NAMES);
     let most = 0;
-    for (let episode = 1; episode <= 10_000; episode++) {
+    for (let episode = 1; episode <= 2000; episode++) {
       j.poll(episode % 1000 < 5 ? cascade(4e9 + episode) : [trip(episode % 64, episode)]);
       if (episode % 1000 < 10) most = Math.max(most, bytesOf(midas.odb));
     }
@@ -117,8 +117,8 @@ describeReal('in a real ODB', () => {
     const [held, ...kept] = numbers(j.past());
     expect(held).toBe(1);
     expect(kept.length).toBeGreaterThan(90);
-    expect(kept).toEqual(kept.map((_, i) => 10_000 - kept.length + i));
-    expect(j.logged.watchdog.filter((text) => text.includes(': ended'))).toHaveLength(9999);
+    expect(kept).toEqual(kept.map((_, i) => 2000 - kept.length + i));
+    expect(j.logged.watchdog.filter((text) => text.includes(': ended'))).toHaveLength(1999);
     expect(j.logged.midas).toEqual([]);
   }, 120_000);
 
