@@ -58,7 +58,7 @@ describe('a reply to TRIGGERED that is not understood', () => {
   });
 
   test('names no first-out, nor do trips without times from one poll', async () => {
-    const says = { TRIGGERED: ['what is this', 'CH5 PIN1'] };
+    const says = { TRIGGERED: ['eh', 'CH5 PIN1'] };
     const w = await speaking(says);
     await expect.poll(w.readback).toMatchObject({ TriggeredPins: 'CH5 PIN1', FirstOut: '' });
     says.TRIGGERED = ['CH5 PIN1', 'CH6 PIN2'];
