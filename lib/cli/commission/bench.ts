@@ -96,7 +96,7 @@ export class Bench {
       const lines = await link.command('DISARM', format).finally(() => link.close());
       const news = lines.filter((line) => line !== repeatErrors.get('DISARM'));
       if (judge('DISARM', news, format).outcome === 'confirmed') {
-        const mask = this.mask ? `, with the mask ${this.mask}` : '';
+        const mask = this.mask ? `, with the test mask ${this.mask}` : '';
         return {
           known: true,
           sentence: `The box is DISARMED${mask}. It guards nothing until it is armed again.`,

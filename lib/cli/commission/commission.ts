@@ -24,6 +24,10 @@ const TRAITS: Record<keyof Findings, string> = {
   broadcasts: 'sends each reply to every client',
 };
 
+const SHORT_TRIPS = 'WARNING: this box shows nothing of a trip that is over before the next poll.';
+const STAYS_GREEN =
+  'Such a trip disarms it while the status stays green. Only its firmware can cure that.';
+
 const TEST_PAGE = `To send yourself a test page, give /Alarms/Classes/Alarm an "Execute command" with %s for the message,
 and an "Execute interval" above 0. Then provoke the channel once more while the frontend runs.
 docs/commissioning.md has a way that needs no trip.`;
@@ -39,9 +43,7 @@ function odbeditLine(type: string, key: string, value: string): string {
 function settingLines({ host, port }: Address, found: Findings, { settings }: Wording): string[] {
   const flag = (key: string, on: boolean) => odbeditLine('BOOL', key, on ? 'y' : 'n');
   return [
-    ...Object.entries(settings).flatMap(([key, value]) =>
-      value ? odbeditLine('STRING', key, value) : [],
-    ),
+    ...Object.entries(settings).map(([key, value]) => odbeditLine('STRING', key, value)),
     flag('MaskBitMonitors', found.bitMonitors),
     flag('RearmWhileTripped', found.tripDisarms === false && !found.armWipes),
     flag('Commissioned', true),
@@ -101,8 +103,10 @@ You will provoke one channel up to six times.`);
       return `  ${(has === undefined ? 'not known' : has ? 'yes' : 'no').padEnd(9)}  ${text}`;
     });
     bench.tell(`\nThe box:\n${verdicts.join('\n')}`);
+    const silent = !found.latches && !found.announces && !found.saysDisarmed;
+    if (silent) bench.tell(`\n${SHORT_TRIPS}${found.tripDisarms ? ` ${STAYS_GREEN}` : ''}`);
     bench.tell(
-      `\nPaste these into a shell in which odbedit reaches your experiment. They arm the box${found.bitMonitors ? '' : ' and watch every channel'}.\n`,
+      `\nPaste these into a shell in which odbedit reaches your experiment. They arm the box${found.bitMonitors ? ' with the mask that the ODB has' : ' and watch every channel'}.\n`,
     );
     bench.tell(settingLines(address, found, wording).join('\n'));
     bench.tell(

@@ -124,7 +124,7 @@ export class Trial {
     await this.#order('CLEAR');
     if (await this.#isListed()) {
       throw new Error(
-        `CH${this.#channel} is still listed after CLEAR. Is it back in its good state?`,
+        `CH${this.#channel} is still listed after CLEAR, so it may not be back in its good state`,
       );
     }
   }

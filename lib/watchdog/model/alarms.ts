@@ -78,7 +78,7 @@ export function followAlarms({ state, now }: Step, standing: Standing): void {
   // An Armed that cannot be read may be asking for it. To mask every channel is a person's choice.
   const wanted = desired.armed !== false || runUnguarded;
   // A wait for a person is no fault of the device.
-  const flapped = fault && fault !== NOT_REARMED ? why : undefined;
+  const flapped = fault && (fault === NOT_REARMED ? '' : why);
   vigil.flaps = wanted
     ? flapsAfter(vigil.flaps, !standing.armedAsAsked, flapped, now.steady)
     : STEADY;

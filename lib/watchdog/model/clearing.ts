@@ -2,7 +2,7 @@
 import type { Trip } from '../channels.js';
 import type { Verdict } from '../device/protocol.js';
 import { doubt, forget, hurry } from './dialogue.js';
-import type { Signature } from './journal-format.js';
+import { readSignature, type Signature } from './journal-format.js';
 import { listings, signed } from './journal-text.js';
 import {
   acknowledge,
@@ -18,6 +18,8 @@ import { log, record, type Step } from './state.js';
 export interface ClearRequest extends Signature {
   /** The trips that it acknowledges. Undefined if no person is known to have asked. */
   readonly seen?: readonly string[] | undefined;
+  /** Its sender was shown just these, so it must erase no other. */
+  readonly exact?: boolean;
 }
 
 export interface Clearing {
@@ -63,21 +65,42 @@ export function sendingClear(step: Step): void {
   Object.assign(clearing, { stage: 'sent', attempt: clearing.request });
 }
 
-function finish(step: Step, { seen, ...by }: ClearRequest): void {
+function withdraw({ state, effects }: Step): void {
+  state.clearing.stage = 'none';
+  state.desired = { ...state.desired, clear: false };
+  effects.push({ type: 'withdraw clear' });
+}
+
+/** Where a latch holds a permit off, CLEAR would give it back for a trip that nobody has seen. */
+export function checkClearIsSeen(step: Step): void {
+  const { clearing, ledger } = step.state;
+  const { seen = [], exact } = clearing.request;
+  const unseen = liveTrips(ledger).filter(
+    (trip) => trip.ack === undefined && !seen.includes(idOf(trip)),
+  );
+  if (clearing.stage !== 'asked' || !exact || unseen.length === 0) return;
+  acknowledge(step, seen, 'Clear', readSignature(clearing.request));
+  log(
+    step,
+    'error',
+    ...listings('Clear was not sent, because it was asked for without seeing', unseen),
+  );
+  withdraw(step);
+}
+
+function finish(step: Step, request: ClearRequest): void {
+  const [{ seen }, by] = [request, readSignature(request)];
   const { clearing, dialogue, ledger } = step.state;
   if (seen) acknowledge(step, seen, 'Clear', by);
   retire(step, liveTrips(ledger), 'cleared', by);
   // The device has lost a trip that nobody has seen, and may have disarmed itself for it.
   if (waitingTrips(ledger).length > 0) forget(dialogue);
   Object.assign(clearing, { attempt: undefined, setback: undefined });
-  if (clearing.stage !== 'sent') return;
-  clearing.stage = 'none';
-  step.state.desired = { ...step.state.desired, clear: false };
-  step.effects.push({ type: 'withdraw clear' });
+  if (clearing.stage === 'sent') withdraw(step);
 }
 
 export function noteClearAnswer(step: Step, verdict: Verdict): void {
-  const { clearing, dialogue, told } = step.state;
+  const { clearing, dialogue, ledger, told } = step.state;
   clearing.setback = clearing.stage === 'none' ? undefined : verdict;
   if (verdict.outcome === 'refused') {
     clearing.attempt = undefined;
@@ -85,6 +108,10 @@ export function noteClearAnswer(step: Step, verdict: Verdict): void {
     return;
   }
   told.clearing = undefined;
+  ledger.cleared = {
+    at: step.now.steady,
+    channels: liveTrips(ledger).map(({ channel }) => channel),
+  };
   // A firmware may disarm itself on CLEAR.
   doubt(dialogue);
   hurry(dialogue);

@@ -38,7 +38,7 @@ export interface Dialogue {
   linkFault?: Fault | undefined;
   replyFaults: readonly Fault[];
   /** The device has said that it is not in the state that it confirmed. */
-  denial?: Fault | undefined;
+  denial?: (Fault & { readonly line: string }) | undefined;
   /** A trip has been reported since the last ARM, so the device may have disarmed itself for it. */
   trippedSinceArm: boolean;
   /** When the device last confirmed ARM, by the wall clock. The others are by the steady one. */
@@ -65,6 +65,10 @@ const armCommand = ({ desired: { armed } }: State) =>
 export const tripStands = ({ ledger, dialogue, desired }: State): boolean =>
   liveTrips(ledger).length > 0 ||
   (desired.armed !== false && dialogue.trippedSinceArm && needsPerson(ledger));
+
+/** A trip is known to change this device's state, or the site has said that it may. */
+export const isTouchy = ({ desired, selfDisarms }: State): boolean =>
+  selfDisarms || !desired.rearmWhileTripped;
 
 /** Whether the order that Settings call for is owed and may go now. */
 function isDue(state: State, order: Order, command: string | undefined, now: Time): boolean {
@@ -168,10 +172,10 @@ export function noteNewTrip(dialogue: Dialogue): void {
 
 /** The trips have been read, so what a person has asked for may go ahead. So may a connection's first orders. */
 export function grantWarrants({ state, now }: Step, news: boolean): void {
-  const { dialogue, desired, selfDisarms } = state;
+  const { dialogue, desired } = state;
   const quiet = !tripStands(state) && dialogue.sight !== 'unreadable';
   const opening = dialogue.link === 'opening';
-  const free = opening && ((desired.rearmWhileTripped && !selfDisarms) || quiet);
+  const free = opening && (!isTouchy(state) || quiet);
   const early = !free && !quiet && now.steady < (dialogue.editSettlesAt ?? 0);
   changeOrders(dialogue, ({ warrant }) => {
     if (early && warrant === 'requested') return false;

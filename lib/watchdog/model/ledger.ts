@@ -116,9 +116,6 @@ export function retire(step: Step, gone: readonly Entry[], how: Ending, by: Sign
   );
   const episode = (ledger.current = { ...ledger.current, trips });
   for (const entry of gone) record(step, episode, tripGone(episode, entry, how));
-  if (how === 'cleared') {
-    ledger.cleared = { at: step.now.steady, channels: gone.map(({ channel }) => channel) };
-  }
   if (liveTrips(ledger).length > 0) return;
   const ended = { how, ...spanOf(step), ...by };
   record(step, episode, ending(episode, how, ended));

@@ -13,8 +13,17 @@ import {
 } from '../device/protocol.js';
 import { answerTo } from '../device/wording/orders.js';
 import { isBlank } from '../device/wording/words.js';
-import { checkClear, noteClearAnswer } from './clearing.js';
-import { changeOrders, doubt, forget, grantWarrants, noteAnswer, noteNewTrip } from './dialogue.js';
+import { checkClear, checkClearIsSeen, noteClearAnswer } from './clearing.js';
+import {
+  changeOrders,
+  doubt,
+  forget,
+  grantWarrants,
+  isTouchy,
+  noteAnswer,
+  noteNewTrip,
+  tripStands,
+} from './dialogue.js';
 import { faultOfDenial, faultsOfReading } from './faults.js';
 import type { Entry } from './journal-format.js';
 import { listings } from './journal-text.js';
@@ -24,6 +33,7 @@ import { log, type Step } from './state.js';
 /** A line that keeps coming, such as a heartbeat, is logged again only after this long without it. */
 const FORGOTTEN_AFTER_MS = 60_000;
 const MOST_SHAPES = 10;
+const MOMENT_MS = 1000;
 const MOST_LOGGED_LINES = 70;
 const LOSS =
   'the device has forgotten trips without a Clear from here; did it reboot, or have the inputs recovered? They were:';
@@ -52,12 +62,15 @@ function noteTrips(step: Step, added: readonly Entry[], suspected: boolean): boo
 }
 
 /** Lines are read for the state whatever ReplyIgnore says. */
-function noteDenial({ state: { dialogue } }: Step, lines: readonly string[]): void {
-  const { confirmed } = dialogue.arming;
+function noteDenial({ state, now }: Step, lines: readonly string[]): void {
+  const { dialogue, ledger } = state;
+  const { confirmed, trust } = dialogue.arming;
   const line = lines.find((text) => confirmed && denies(text, confirmed === 'ARM'));
   if (line === undefined) return;
   forget(dialogue);
-  dialogue.denial = faultOfDenial(line);
+  // That CLEAR disarms is no fault.
+  const byClear = trust === 'doubted' && now.steady - (ledger.cleared?.at ?? -Infinity) < MOMENT_MS;
+  if (!byClear || tripStands(state)) dialogue.denial = { ...faultOfDenial(line), line };
 }
 
 export function onPollReply(step: Step, lines: readonly string[]): void {
@@ -104,6 +117,11 @@ export function onPollReply(step: Step, lines: readonly string[]): void {
   );
   dialogue.trippedSinceArm ||= trips.length > 0;
   noteDenial(step, lines);
+  // A device that disarms itself on a trip may have done so for one that is already over.
+  const { denial, trippedSinceArm } = dialogue;
+  if (denial && desired.armed && isTouchy(state) && !trippedSinceArm) {
+    noteTrips(step, [], suspect(step, [denial.line], false));
+  }
   const onlyDenies = odd.every((line) => denies(line, true) && !mayReportTrip(line));
   dialogue.sight = !problem ? 'understood' : onlyDenies ? 'denial' : 'unreadable';
   // A reply that has waited through a freeze is old.
@@ -113,6 +131,7 @@ export function onPollReply(step: Step, lines: readonly string[]): void {
   dialogue.replyFaults = faultsOfReading(reading, desired.format);
   if (dialogue.phase === 'reading') grantWarrants(step, ledger.lastTrip !== lastTrip);
   if (problem) return;
+  checkClearIsSeen(step);
   ledger.polledAt = dialogue.sent?.at.wall ?? null;
   dialogue.waitingSince = undefined;
   if (dialogue.arming.trust === 'unverified') dialogue.denial = undefined;
@@ -151,9 +170,8 @@ export function onOrderReply(step: Step, command: string, lines: readonly string
     strange.filter((line) => own.includes(line)),
   );
   if (command !== 'CLEAR') return;
-  // That CLEAR disarms is no fault.
-  if (lines.some((line) => denies(line, true))) forget(dialogue);
   noteClearAnswer(step, verdict);
+  noteDenial(step, lines);
 }
 
 /** The last words of a connection remove nothing, but their trips are true. */
@@ -182,7 +200,10 @@ export function onOverheard(step: Step, lines: readonly string[], whole: boolean
     .map(([line]) => line);
   // The reply to another client's MASK or CLEAR is a doubt, and no trip.
   const isReply = (line: string) => /\bmask\b/i.test(line) || answerTo('CLEAR', line) === 'yes';
-  const unread = strange.filter((line) => !(whole && isReply(line)) && mayReportTrip(line));
+  const context = isTouchy(state) ? 'list' : undefined;
+  const unread = strange.filter(
+    (line) => !(whole && isReply(line)) && mayReportTrip(line, context),
+  );
   if (noteTrips(step, added, suspect(step, unread, whole))) dialogue.needsPollNow = true;
   noteDenial(step, lines);
   // Between MASK and ARM there is no ARM to deny, and a reboot may show as no more than this.

@@ -83,7 +83,7 @@ function handle(step: Step, event: Event): void {
       noteAction(step, 'Disarm asked for', event.by);
       return desired.armed === false ? request(dialogue, 'arming') : undefined;
     case 'clear':
-      return askClear(step, { seen: event.seen, ...event.by }, true);
+      return askClear(step, { seen: event.seen, exact: true, ...event.by }, true);
     case 'acknowledge':
       return acknowledge(step, event.seen, 'alarm reset', event.by);
     case 'tick':
@@ -130,6 +130,9 @@ function onSettings(step: Step, desired: DesiredState, by: Signature | undefined
     request(dialogue, 'mask');
     state.coverage.disarmedBy = {};
   }
+  // It may be another box.
+  const [here, there] = [desired.address, before.address];
+  if (here?.host !== there?.host || here?.port !== there?.port) state.provenBit = null;
   if (desired.format !== before.format) hurry(dialogue);
   if (desired.mask !== before.mask || desired.bitMonitors !== before.bitMonitors) {
     followMasks(step, by ?? {});
@@ -147,8 +150,9 @@ function onWritten(step: Step, key: string, value: unknown): void {
   }
   if (!LOADED_TOGETHER.includes(key)) return;
   const written = (state.writtenAt = { ...state.writtenAt, [key]: now.steady });
-  if (LOADED_TOGETHER.some((name) => now.steady - (written[name] ?? -Infinity) >= MOMENT_MS))
+  if (LOADED_TOGETHER.some((name) => now.steady - (written[name] ?? -Infinity) >= MOMENT_MS)) {
     return;
+  }
   // No person has asked for what a load brings, so it acknowledges nothing and goes over no trip.
   Object.assign(clearing, { request: {}, attempt: clearing.attempt && {} });
   changeOrders(dialogue, ({ warrant }) => warrant === 'requested' && { warrant: undefined });
@@ -158,8 +162,10 @@ function onWritten(step: Step, key: string, value: unknown): void {
 function follow(step: Step): void {
   const { state, now, effects } = step;
   const { dialogue, desired, vigil } = state;
-  state.selfDisarms ||=
-    dialogue.denial !== undefined && desired.armed === true && tripStands(state);
+  if (dialogue.denial && desired.armed && tripStands(state)) {
+    // A trip explains it, so it is no fault.
+    [state.selfDisarms, dialogue.denial] = [true, undefined];
+  }
   if (effects.some(({ type }) => type === 'end trip alarm')) vigil.strayAlarm = false;
   const standing = standingOf(state, now);
   logFaults(step, standing);
@@ -168,8 +174,9 @@ function follow(step: Step): void {
   const free = dialogue.link === 'up' && dialogue.phase === 'idle';
   const asked = [dialogue.mask, dialogue.arming].some(({ warrant }) => warrant === 'requested');
   const settled = asked && now.steady >= (dialogue.editSettlesAt ?? 0);
-  if (free && (dialogue.needsPollNow || settled || orderIsDue(state, now)))
+  if (free && (dialogue.needsPollNow || settled || orderIsDue(state, now))) {
     effects.push({ type: 'poll' });
+  }
 }
 
 /** Each cause is logged once for as long as it lasts, and then the recovery. */

@@ -37,7 +37,11 @@ function memoryIn(snapshot: unknown): Memory | undefined {
     troubleSince: timeOf(memory.troubleSince) || undefined,
     disarmedBy: readSignature(fieldsOf(memory.disarmedBy)),
     clear: memory.clear
-      ? { ...readSignature(clear), seen: listOf(clear.seen).map(String) }
+      ? {
+          ...readSignature(clear),
+          seen: listOf(clear.seen).map(String),
+          exact: clear.exact === true,
+        }
       : undefined,
   };
 }

@@ -154,7 +154,7 @@ function drawTrips(state: PageState): void {
     .filter((trip) => trip.gone)
     .map(({ channel }) => channelText(channel, names[channel]));
   const them = gone.length === 1 ? 'it' : 'them';
-  const text = `${some(gone)} tripped, and nobody has acknowledged ${them}. The device lost ${them}, which does not mean that the cause is gone: check the equipment, then press Acknowledge.`;
+  const text = `${some(gone)} tripped, and nobody has acknowledged ${them}. The device has dropped ${them}, which does not mean that the cause is gone: check the equipment, then press Acknowledge.`;
   setText(part('forgotten'), gone.length > 0 ? text : '');
 }
 

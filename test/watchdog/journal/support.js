@@ -43,10 +43,10 @@ export function journalOn({ odb }, names = []) {
   return {
     logged,
     poll,
-    /** The device clears its trips. The Clear acknowledges them unless it was `loaded`. */
-    clear({ loaded } = {}) {
+    /** The device clears its trips. */
+    clear() {
       const listed = rig.says.TRIGGERED ?? [];
-      rig.clear(loaded ? [] : undefined);
+      rig.clear();
       rig.says = {
         get TRIGGERED() {
           return rig.state.desired.clear ? listed : [];

@@ -1,7 +1,7 @@
 // What is sent, case by case. safety.generated.test.js tries the rest.
 import { describe, expect, test } from 'vitest';
 import { compileAccept } from '../../../lib/watchdog/device/reply-format.js';
-import { Rig, armed } from './rig.js';
+import { ALL, Rig, armed } from './rig.js';
 
 const ORDERS = 'TRIGGERED MASK ARM TRIGGERED';
 const HELD = 'tripped, not re-armed';
@@ -137,6 +137,37 @@ test('a device that has been heard to disarm itself gets no ARM over a trip, eve
   expect([rig.device.armed, rig.line]).toEqual([true, 'ARMED, no trip']);
 });
 
+test.each([['DISARMED'], ['Door ajar']])(
+  'with RearmWhileTripped off, %j out of turn may be a trip that is over',
+  (line) => {
+    const rig = armed({ rearmWhileTripped: false, traits: ['clear-disarms', 'says-disarmed'] });
+    rig.clear();
+    rig.poll();
+    expect([rig.line, rig.log.join()]).toEqual([
+      'ARMED, no trip',
+      expect.not.stringContaining('has left'),
+    ]);
+    rig.said.push(line);
+    expect([rig.poll(), rig.line]).toEqual([
+      'TRIGGERED',
+      expect.stringContaining(`possibly a trip: "${line}"`),
+    ]);
+    rig.acknowledge();
+    expect([rig.poll(), rig.line]).toEqual([ORDERS, 'ARMED, no trip']);
+  },
+);
+
+test('trips for which the device says that it disarms itself do not add up to a guard alarm', () => {
+  const rig = armed({ traits: ['trip-disarms', 'says-disarmed'] });
+  for (let count = 0; count < 6; count++) {
+    rig.device.trip(9);
+    rig.poll();
+    rig.clear();
+    rig.poll();
+  }
+  expect([rig.line, rig.snapshot.alarms.guard]).toEqual(['ARMED, no trip', undefined]);
+});
+
 test('an input that recovers keeps its alarm, and the permit stays down until a person acts', () => {
   const rig = armed({ traits: ['momentary', 'trip-disarms'] });
   rig.device.trip(9);
@@ -161,7 +192,7 @@ describe('the polarity', () => {
   const UNPROVEN = "ARMED, but the mask's polarity is unproven";
   const afterTrip = (rig) => (rig.device.trip(9), rig.poll(), rig.clear(), rig.poll(), rig.line);
 
-  test('is proven by a watched channel, for that MaskBitMonitors only, and over a restart', () => {
+  test('is proven by a watched channel, for that MaskBitMonitors and address only, and over a restart', () => {
     const rig = armed({ commissioned: false });
     expect([rig.line, rig.snapshot.guarded, rig.snapshot.status]).toEqual([
       UNPROVEN,
@@ -173,6 +204,9 @@ describe('the polarity', () => {
     rig.poll();
     expect(rig.line).toBe('ARMED, no trip');
     rig.set({ bitMonitors: false, mask: '0x0000000000000000' });
+    rig.poll();
+    expect(rig.line).toBe(UNPROVEN);
+    rig.set({ bitMonitors: true, mask: ALL, address: { host: 'spare', port: 1 } });
     rig.poll();
     expect(rig.line).toBe(UNPROVEN);
   });

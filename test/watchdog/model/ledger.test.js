@@ -189,8 +189,13 @@ test('a request covers only the trips that its sender saw, and earlier acknowled
     'Episode 1: acknowledged by alarm reset: CH3',
   ]);
   j.list([trip(9), trip(3, 2000), trip(40, 3000)], 1000);
-  j.clearTo([], seen);
-  expect(j.line).toBe('unacknowledged trip on CH40; tripped, not re-armed');
+  j.clear(seen);
+  expect([j.round(), j.snapshot.banner.headline, j.state.desired.clear]).toEqual([
+    'TRIGGERED',
+    'NEW TRIP: CH40',
+    false,
+  ]);
+  expect(j.log.at(-1)).toMatch(/Clear was not sent.*CH40/);
 });
 
 test('the first-out is held through reboots and a restart, and hides no later channel', () => {

@@ -30,7 +30,7 @@ describeInBrowser('on shift', () => {
       if (verb === 'Arm') {
         await v.shows('requests', 'Arm was refused: a channel has tripped since');
         expect(v.simulator.orders()).toHaveLength(2);
-      } else await v.headline(/^(UNACKNOWLEDGED|NEW) TRIP: CH40 Magnet quench$/);
+      } else await v.headline(/^NEW TRIP: CH40 Magnet quench$/);
       expect(v.alarm('trip').triggered).toBe(true);
       await v.shot(`late-${verb}`);
     },
