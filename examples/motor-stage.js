@@ -26,6 +26,8 @@ const stage = defineInstrument({
     },
     Stop: { urgent: true, run: (stage) => stage.send('STOP') },
   },
+  // Once the frontend has gone, nobody could stop a move.
+  close: ({ use }) => use((stage) => stage.send('STOP')),
 });
 
 await runFrontend({ name: 'festage', equipment: [stage] });

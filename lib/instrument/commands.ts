@@ -1,13 +1,15 @@
 // Carries out an instrument's commands: in their turn on the device, or at once if they are urgent.
 import { setImmediate, setTimeout } from 'node:timers/promises';
+import { finishesWithin } from '../backend/patience.js';
 import { UnknownOutcome, type Perform } from '../frontend/commands/desk.js';
 import { messageOf } from '../format/errors.js';
 import { LineError } from '../net/line-error.js';
 import { stepOn } from './handle.js';
 import type { Agenda, Job } from './rounds.js';
-import type { Session } from './session.js';
+import { Interrupted, type Session } from './session.js';
 
 const LOOK_EVERY_MS = 5;
+const LAST_TURN_MS = 1000;
 /** The device has answered, so these are no reason to doubt what it did. */
 const ANSWERED = ['NOT_A_NUMBER', 'NOT_A_BLOCK'];
 
@@ -18,6 +20,21 @@ export interface Commanded extends Agenda {
   enqueue(job: Omit<Job, 'resolve' | 'reject'>): Promise<unknown>;
   /** Holds the pending settings and cancels the calls of `use` that wait. */
   halt(why: string): void;
+}
+
+/** For `use` in `close`: a step such as homing would outlast the frontend, so it is cut off. */
+export async function lastUse(
+  instrument: Commanded,
+  job: Omit<Job, 'resolve' | 'reject'>,
+): Promise<unknown> {
+  const queued = instrument.enqueue(job);
+  if (await finishesWithin(Promise.allSettled([queued]), LAST_TURN_MS)) return queued;
+  const { session, jobs } = instrument;
+  if (jobs[0]?.work !== job.work || !session?.canCut) return queued;
+  jobs.shift();
+  return session.cutIn('the frontend is stopping', () =>
+    stepOn(session, instrument, job.what, job.work, { urgent: true }),
+  );
 }
 
 export function instrumentPerformer(instrument: Commanded): Perform {
@@ -54,7 +71,8 @@ export function instrumentPerformer(instrument: Commanded): Perform {
       await setImmediate();
       used.check();
       const silent = error instanceof LineError && !ANSWERED.includes(error.code);
-      throw silent || used.error ? new UnknownOutcome(messageOf(error), { cause: error }) : error;
+      const unknown = silent || used.error || error instanceof Interrupted;
+      throw unknown ? new UnknownOutcome(messageOf(error), { cause: error }) : error;
     } finally {
       if (used) instrument.handle.readNow();
     }

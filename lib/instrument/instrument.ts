@@ -7,7 +7,7 @@ import type { Driver, DriverHost } from '../frontend/driver.js';
 import type { Readiness } from '../frontend/run-follower.js';
 import { Sleeper } from '../frontend/schedule.js';
 import { LineError } from '../net/line-error.js';
-import { instrumentPerformer, type Commanded } from './commands.js';
+import { instrumentPerformer, lastUse, type Commanded } from './commands.js';
 import { Display } from './display.js';
 import { handleOf } from './handle.js';
 import { Readings } from './readings.js';
@@ -37,6 +37,7 @@ export class RunningInstrument implements Driver, Commanded {
   readonly #display: Display;
   /** How many handlers are stopping or pausing something, which no failed setting may prevent. */
   #windingDown = 0;
+  #closing = false;
   #stage: 'starting' | 'running' | 'stopped' = 'starting';
   session: Session | undefined;
   #reached: 'away' | 'open' | 'live' = 'away';
@@ -99,7 +100,7 @@ export class RunningInstrument implements Driver, Commanded {
   }
 
   windDown(): void {
-    this.#windingDown++;
+    this.#closing = true;
   }
 
   onCommon(): void {
@@ -239,8 +240,9 @@ export class RunningInstrument implements Driver, Commanded {
     requireFunction(work, 'What use() is given');
     const refusal = this.refusal(false);
     if (refusal) throw refusal;
-    const anyway = told || this.#windingDown > 0;
-    return this.enqueue({ what: 'use()', work: (device) => work(device), anyway }) as Promise<T>;
+    const anyway = told || this.#closing || this.#windingDown > 0;
+    const job = { what: 'use()', work: (device: unknown) => work(device), anyway };
+    return (this.#closing ? lastUse(this, job) : this.enqueue(job)) as Promise<T>;
   }
 
   #unavailable(cause: Error): Error {

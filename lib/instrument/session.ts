@@ -108,6 +108,11 @@ export class Session {
     });
   }
 
+  /** A step is in progress that `cutIn` can cut off. */
+  get canCut(): boolean {
+    return !this.emergency && [...this.#steps.values()].some(Boolean);
+  }
+
   /** Cuts the step in progress off, and calls `urgent` without waiting for it to end. */
   cutIn<T>(why: string, urgent: () => Promise<T>): Promise<T> {
     const cut = [...this.#steps.values()].flatMap((step) =>

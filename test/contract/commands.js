@@ -219,6 +219,33 @@ export function commandsContract(c) {
     expect(orders()).toEqual([]);
   });
 
+  test('a frontend that is stopping still takes a stop, and no other command', async () => {
+    const [closing, release] = [gate(), gate()];
+    await start({ close: () => (closing.open(), release) });
+    set('Commands/Home', true);
+    await expect.poll(orders).toEqual(['HOME']);
+    const stopped = frontend.stop();
+    await closing;
+    expect((await call('Beep')).error).toBe('cancelled: the frontend is stopping');
+    set('Commands/Stop', true);
+    await expect.poll(orders).toEqual(['HOME', 'STOP']);
+    release.open();
+    await stopped;
+  });
+
+  test('close gets the device from a command that would outlast the frontend', async () => {
+    let outcome;
+    await start({
+      close: ({ use }) => use((stage) => stage.send('PARK')),
+      onExit: () => void (outcome = get('Commands/Result')),
+    });
+    set('Commands/Home', true);
+    await expect.poll(orders).toEqual(['HOME']);
+    await frontend.stop();
+    await expect.poll(orders).toEqual(['HOME', 'PARK']);
+    expect(outcome).toMatch(/^Home: outcome unknown/);
+  });
+
   test('a stop ends a ramp', async () => {
     const Speed = async (stage, speed, _, { resend }) => {
       await stage.send('STEP');

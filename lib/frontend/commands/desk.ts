@@ -13,6 +13,7 @@ const RESULT_BYTES = 255;
 const LOGGED_BYTES = 200;
 const MOST_WAITING = 100;
 const RUNNING = ': running';
+const STOPPING = 'the frontend is stopping';
 
 /** Calls `begin` just before the command's function. That throws if it has been cancelled. */
 export type Perform = (command: Command, args: object, begin: () => void) => Promise<unknown>;
@@ -39,6 +40,7 @@ export class CommandDesk {
   readonly #buttons: readonly Command[];
   readonly #outstanding = new Set<Request>();
   readonly #releases: (() => void)[] = [];
+  #closing = false;
 
   constructor(
     private readonly host: DriverHost,
@@ -88,14 +90,15 @@ export class CommandDesk {
     });
   }
 
-  /** Takes no more commands, and cancels those that wait. */
+  /** Cancels the commands that wait, and takes only stops from now on: one may still be running. */
   close(): void {
-    for (const release of this.#releases.splice(0)) release();
-    this.#cutShort(({ begun }) => !begun, 'the frontend is stopping');
+    this.#closing = true;
+    this.#cutShort(({ begun, command }) => !begun && !command.urgent, STOPPING);
   }
 
   exit(): void {
     this.#cutShort(() => true, 'the frontend has stopped');
+    for (const release of this.#releases.splice(0)) release();
   }
 
   #request(command: Command, text: string, stoppedBy?: Command): Promise<Reply> {
@@ -119,6 +122,7 @@ export class CommandDesk {
     if (command.urgent) {
       this.#cutShort((other) => !other.command.urgent, `${command.name} was given`);
     } else if (stoppedBy) return this.#finish(request, 'cancelled', `${stoppedBy.name} was given`);
+    else if (this.#closing) return this.#finish(request, 'cancelled', STOPPING);
     else if (this.#outstanding.size > MOST_WAITING) {
       throw new Error(`${MOST_WAITING} commands are waiting`);
     }
