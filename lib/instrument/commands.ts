@@ -1,6 +1,7 @@
 // Carries out an instrument's commands: in their turn on the device, or at once if they are urgent.
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { finishesWithin } from '../backend/patience.js';
+import type { Command } from '../frontend/commands/declaration.js';
 import { UnknownOutcome, type Perform } from '../frontend/commands/desk.js';
 import { messageOf } from '../format/errors.js';
 import { LineError } from '../net/line-error.js';
@@ -20,6 +21,8 @@ export interface Commanded extends Agenda {
   enqueue(job: Omit<Job, 'resolve' | 'reject'>): Promise<unknown>;
   /** Holds the pending settings and cancels the calls of `use` that wait. */
   halt(why: string): void;
+  /** The command's function is about to be called. */
+  onCommand(command: Command): void;
 }
 
 /** For `use` in `close`: a step such as homing would outlast the frontend, so it is cut off. */
@@ -44,6 +47,7 @@ export function instrumentPerformer(instrument: Commanded): Perform {
     const work: Job['work'] = (device, own) => {
       begin();
       used = instrument.session;
+      instrument.onCommand(command);
       return command.run(device, args, own);
     };
     const cutIn = async () => {

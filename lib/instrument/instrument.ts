@@ -3,6 +3,7 @@ import { finishesWithin } from '../backend/patience.js';
 import { describe } from '../format/codec.js';
 import { requireFunction, requireTimeout } from '../format/text.js';
 import type { SchemaProblem } from '../client/odb/binding.js';
+import type { Command } from '../frontend/commands/declaration.js';
 import type { Driver, DriverHost } from '../frontend/driver.js';
 import type { Readiness } from '../frontend/run-follower.js';
 import { Sleeper } from '../frontend/schedule.js';
@@ -44,6 +45,8 @@ export class RunningInstrument implements Driver, Commanded {
   /** Set from a close that is no fault until the next read. Meanwhile the last phase is shown. */
   #reopening: { phase: 'open' | 'live'; error: Error; since: number } | undefined;
   #error: Error | undefined;
+  /** No read has worked since this stop, so it may have gone down a dead line. */
+  #unconfirmedStop: string | undefined;
   #retryMs = FIRST_RETRY_MS;
   #retryAt = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -156,7 +159,7 @@ export class RunningInstrument implements Driver, Commanded {
   reach(phase: 'open' | 'live'): void {
     this.#reached = phase;
     if (phase === 'live') {
-      this.#error = this.#reopening = undefined;
+      this.#error = this.#reopening = this.#unconfirmedStop = undefined;
       this.#retryMs = FIRST_RETRY_MS;
       this.host.joinRun();
     }
@@ -227,13 +230,18 @@ export class RunningInstrument implements Driver, Commanded {
   halt(why: string): void {
     // An edit made just before may not have been heard of yet.
     void this.host.guard('Reading Settings', () => (this.refresh(), this.host.refreshCommon()));
-    this.settings.halt(`was pending when ${why}`);
+    this.settings.halt(why);
     for (const job of this.jobs.splice(0)) {
       // Switching something off is still wanted.
       if (job.anyway) this.jobs.push(job);
       else job.reject(this.#unavailable(new Error(why)));
     }
     this.show();
+  }
+
+  onCommand({ name, urgent }: Command): void {
+    if (urgent) this.#unconfirmedStop = name;
+    else this.settings.resume();
   }
 
   async #use<T>(work: (device: unknown) => T | Promise<T>, told: boolean): Promise<T> {
@@ -296,7 +304,7 @@ export class RunningInstrument implements Driver, Commanded {
     this.session = undefined;
     this.#reached = 'away';
     if ((cut || idle) && (phase === 'open' || phase === 'live')) {
-      if (!cut) this.settings.demands.takeAll({ type: 'lost' });
+      if (!cut) this.settings.lose();
       this.#reopening = { phase, error, since: performance.now() };
     } else {
       if (this.#reopening && !session.deliberate) this.#lose(this.#reopening.error, false);
@@ -312,7 +320,12 @@ export class RunningInstrument implements Driver, Commanded {
   #lose(error: Error, deliberate: boolean): void {
     this.#reopening = undefined;
     if (!deliberate) this.#error = error;
-    this.settings.demands.takeAll({ type: 'lost' });
+    const stop = this.#unconfirmedStop;
+    this.#unconfirmedStop = undefined;
+    if (stop && !deliberate) {
+      void this.host.guard('report', () => this.host.status.noteStop(stop, 'the device was lost'));
+    }
+    this.settings.lose();
     this.#refuseJobs(error);
     this.show();
   }

@@ -158,6 +158,7 @@ export class Rounds {
     const quarantine = quarantineOf(demand.state, performance.now());
     if (quarantine) return demand.take({ type: 'failed', value, error: quarantine });
     this.#requireDevice();
+    this.agenda.settings.resume();
     demand.take({ type: 'begin' });
     try {
       await this.#step(`setting ${name}`, (device, own) => leaf.send?.(device, value, index, own));

@@ -22,6 +22,8 @@ export class Settings {
   values: object = {};
   readonly #schema: Schema;
   #halt: { why: string; at: number } | undefined;
+  /** The stop since which nobody has asked anything of the device. */
+  #stoppedBy: string | undefined;
   readonly #feed = new SettingsFeed();
   readonly #adoptions = new AdoptionLog((text) => this.equipment.midas.log.info(this.#named(text)));
 
@@ -114,8 +116,23 @@ export class Settings {
 
   /** Holds what is pending. */
   halt(why: string): void {
-    this.#halt = { why, at: performance.now() };
-    this.demands.takeAll({ type: 'halted', why });
+    this.#stoppedBy = why;
+    this.#halt = { why: `was pending when ${why}`, at: performance.now() };
+    this.demands.takeAll({ type: 'halted', why: this.#halt.why });
+  }
+
+  /** Someone has asked something of the device. */
+  resume(): void {
+    this.#stoppedBy = undefined;
+  }
+
+  /** The device is closed. Sending it all of Settings again must not undo a stop. */
+  lose(): void {
+    const why = `was set before ${this.#stoppedBy}`;
+    const undoing =
+      this.#stoppedBy && !this.options.adopt ? this.demands.all.filter((one) => !one.pending) : [];
+    this.demands.takeAll({ type: 'lost' });
+    for (const demand of undoing) demand.take({ type: 'halted', why });
   }
 
   /** With `away`, even a value that Settings had is an edit, since `adopt` could undo it. */

@@ -7,7 +7,7 @@ import { gate } from '../support/midas.js';
 const STAGE = '/Equipment/Stage';
 
 export function commandsContract(c) {
-  let frontend, odb, device, homed, handle;
+  let frontend, odb, device, homed, handle, dead;
   const get = (path) => odb.get(`${STAGE}/${path}`);
   const set = (path, value) => odb.set(`${STAGE}/${path}`, value);
   const status = () =>
@@ -64,9 +64,9 @@ export function commandsContract(c) {
   }
 
   beforeEach(async () => {
-    homed = gate();
+    [homed, dead] = [gate(), false];
     device = await scriptedDevice([
-      ['POS?', '7'],
+      ['POS?', () => (dead ? undefined : '7')],
       ['HOME', () => homed],
     ]);
   });
@@ -191,7 +191,7 @@ export function commandsContract(c) {
     expect((await call('Stop')).error).toMatch(/^refused/);
     await device.plug();
     await reads();
-    await shows(/^red: Not sent: Settings\/Speed is 5, which was pending when Stop was given/);
+    await shows(/^red: .*Not sent: Settings\/Speed is 5, which was pending when Stop was given/);
     expect([orders(), handle.state.pending[0].status]).toEqual([[], 'held']);
     set('Settings/Speed', 5);
     await expect.poll(orders).toEqual(['SPEED 5']);
@@ -244,6 +244,53 @@ export function commandsContract(c) {
     await frontend.stop();
     await expect.poll(orders).toEqual(['HOME', 'PARK']);
     expect(outcome).toMatch(/^Home: outcome unknown/);
+  });
+
+  test.each([
+    ['is refused', () => device.unplug(), () => device.plug(), 'refused'],
+    ['goes down a dead line', () => (dead = true), () => (dead = false), 'the device was lost'],
+  ])('a stop that %s is a fault until it is given again', async (_, cut, mend, why) => {
+    await start({ apply: {} }, { timeout: 500 });
+    await cut();
+    if (!dead) await shows(/^red/);
+    await call('Stop');
+    await shows(/^red.*Device fault/);
+    await mend();
+    await shows(new RegExp(`^red: Stop may not have taken effect, so give it again .${why}.$`));
+    await call('Stop');
+    await shows(/^green/);
+  });
+
+  test('a reconnection does not undo a stop, until the device is asked something again', async () => {
+    const reconnect = async () => {
+      await reads();
+      await device.unplug();
+      await shows('Device fault');
+      await device.plug();
+      await reads();
+    };
+    await start();
+    await call('Stop');
+    await reconnect();
+    await shows(/^red: Not sent: Settings\/Speed is 1, which was set before Stop was given/);
+    expect(orders()).toEqual(['STOP']);
+    set('Settings/Speed', 2);
+    await shows(/^green/);
+    await call('Stop');
+    await call('Beep');
+    await reconnect();
+    expect(orders()).toEqual(['STOP', 'SPEED 2', 'STOP', 'BEEP', 'SPEED 2']);
+  });
+
+  test('what a stop writes into Settings is sent, and is what a reconnection sends', async () => {
+    const run = (stage, _, { settings }) => (settings.write({ Speed: 0 }), stage.send('STOP'));
+    await start({ commands: { Stop: { urgent: true, run } } });
+    await call('Stop');
+    await expect.poll(orders).toEqual(['STOP', 'SPEED 0']);
+    await reads();
+    await device.unplug();
+    await device.plug();
+    await expect.poll(orders).toEqual(['STOP', 'SPEED 0', 'SPEED 0']);
   });
 
   test('a stop ends a ramp', async () => {

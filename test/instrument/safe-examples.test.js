@@ -79,8 +79,10 @@ describeReal('the examples that are safe as written', () => {
     set('Commands/Stop', true);
     await expect.poll(() => get('Commands/Result')).toMatch(/^Stop: refused/);
     await device.plug();
-    await shows(/^green/);
+    await shows(/^redLight: Stop may not have taken effect[^;]*$/);
     expect(orders()).toEqual(['MOVE 9', 'HOME', 'STOP']);
+    set('Commands/Stop', true);
+    await shows(/^green/);
 
     homed = gate();
     const lines = readFileSync(join(ROOT, 'docs/instruments.md'), 'utf8').match(

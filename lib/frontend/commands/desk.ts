@@ -30,6 +30,8 @@ interface Request {
   readonly title: string;
   readonly answer: (reply: Reply) => void;
   begun: boolean;
+  /** The same stop has been done since this one was asked for. */
+  covered?: boolean;
 }
 
 export class CommandDesk {
@@ -148,9 +150,16 @@ export class CommandDesk {
     const text = shorten(outcome + shown, RESULT_BYTES);
     this.outcomes.set(request.command.name, { text, time: Date.now() });
     request.answer(ok ? { ok, result: detail ?? null } : { ok, error: outcome + shown });
-    this.#show(`${request.command.name}: ${outcome}${shown}`, () =>
-      this.#log(ok ? 'info' : 'error', `${request.title}: ${outcome}${shown}`),
-    );
+    this.#show(`${request.command.name}: ${outcome}${shown}`, () => {
+      this.#log(ok ? 'info' : 'error', `${request.title}: ${outcome}${shown}`);
+      if (request.command.urgent) this.#noteStop(request, ok ? undefined : outcome);
+    });
+  }
+
+  #noteStop({ command, covered }: Request, failure: Outcome | undefined): void {
+    if (failure && covered) return;
+    for (const other of this.#outstanding) other.covered ||= !failure && other.command === command;
+    this.host.status.noteStop(command.name, failure);
   }
 
   #log(type: 'info' | 'error', text: string): void {
