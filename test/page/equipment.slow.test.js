@@ -212,6 +212,16 @@ describeInBrowser("an equipment's page", () => {
     expect(orders()).toEqual(['MOVE 100', 'MOVE 9', 'HOME', 'STOP']);
     await v.shot('motor-stopped');
 
+    await v.shows('button[aria-disabled="true"]', /^$/);
+    await move('7');
+    await v.page.keyboard.press('Escape');
+    await v.page.getByRole('dialog').waitFor({ state: 'hidden' });
+    await move('8');
+    await v.shows('#eq-question', 'X = 8 mm');
+    await v.button('Stop').click();
+    await v.page.getByRole('dialog').waitFor({ state: 'hidden' });
+    await expect.poll(() => orders().slice(4)).toEqual(['STOP']);
+
     v.fe.kill('SIGSTOP');
     await v.button('Stop').click();
     await v.outcome('Stop', 'has had no answer, and may still take effect');

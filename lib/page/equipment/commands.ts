@@ -22,12 +22,16 @@ function obstacle(view: View | undefined): string {
     : '';
 }
 
+/** Not modal, since that would keep a stop from being pressed. */
 function confirmed(question: string, verb: string): Promise<boolean> {
   const dialog = part<HTMLDialogElement>('dialog');
   setText(part('question'), question);
   setText(part('yes'), verb);
   dialog.returnValue = '';
-  dialog.showModal();
+  dialog.onkeydown = ({ key }) => {
+    if (key === 'Escape') dialog.close();
+  };
+  dialog.show();
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === 'yes')));
 }
 
@@ -106,6 +110,8 @@ export function commandRow({ name, args, urgent, confirm }: CommandLayout, clien
     const words = given.map(([, , text]) => text).join(', ');
     const question = `${NAME}: ${name}${words && ` with ${words}`}?`;
     if (confirm && !(await confirmed(question, name))) return;
+    // A question that was left open is about a state that this command ends.
+    part<HTMLDialogElement>('dialog').close('');
     check();
     onTheWay++;
     const values = Object.fromEntries(given.map(([key, value]) => [key, value]));
