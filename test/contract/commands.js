@@ -293,6 +293,14 @@ export function commandsContract(c) {
     await expect.poll(orders).toEqual(['STOP', 'SPEED 0', 'SPEED 0']);
   });
 
+  test('an old outcome from a loaded ODB does not stand', async () => {
+    await start();
+    set('Commands/Home', true);
+    await result('Home: running');
+    set('Commands', { Busy: false, Result: 'Home: done' });
+    await expect.poll(() => get('Commands')).toMatchObject({ Busy: true, Result: 'Home: running' });
+  });
+
   test('a stop ends a ramp', async () => {
     const Speed = async (stage, speed, _, { resend }) => {
       await stage.send('STEP');

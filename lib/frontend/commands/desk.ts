@@ -43,6 +43,7 @@ export class CommandDesk {
   readonly #outstanding = new Set<Request>();
   readonly #releases: (() => void)[] = [];
   #closing = false;
+  #result: string | undefined;
 
   constructor(
     private readonly host: DriverHost,
@@ -82,8 +83,10 @@ export class CommandDesk {
     void this.host.guard('Reading Commands', () => {
       const { values } = this.#keys.refresh();
       const pressed = this.#buttons.filter(({ name }) => values[name] === true);
-      if (pressed.length === 0 && values.Busy === this.#outstanding.size > 0) return;
-      this.#write(pressed, undefined, pressed.length > 0);
+      // A loaded ODB brings an old outcome with it. A script may clear the last one.
+      const result = values.Result && values.Result !== this.#result ? this.#result : undefined;
+      if (pressed.length === 0 && !result && values.Busy === this.#outstanding.size > 0) return;
+      this.#write(pressed, result, pressed.length > 0);
       // Which came first is unknown, so a stop counts as the last.
       const stop = pressed.find(({ urgent }) => urgent);
       for (const command of pressed) {
@@ -178,9 +181,10 @@ export class CommandDesk {
   }
 
   #write(released: readonly Command[], result: string | undefined, busy = false): void {
+    if (result !== undefined) this.#result = shorten(plainLine(result), RESULT_BYTES);
     this.#keys.write({
       // First, since a reader through mserver may see the keys change one by one.
-      ...(result !== undefined && { Result: shorten(plainLine(result), RESULT_BYTES) }),
+      ...(result !== undefined && { Result: this.#result }),
       Busy: busy || this.#outstanding.size > 0,
       ...Object.fromEntries(released.map(({ name }) => [name, false])),
     });
