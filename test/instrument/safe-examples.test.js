@@ -143,10 +143,11 @@ describeReal('the examples that are safe as written', () => {
   test('bias-scan: to its end, stopped in three ways, and only once at a time', async () => {
     const experiment = await experimentForTest({ mhttpd: true });
     const channels = key.float32(0, { length: 3 });
+    let reading;
     const psu = defineInstrument({
       ...{ name: 'PSU', period: 20, settings: { Vset: channels }, variables: { Volts: channels } },
       open: () => ({}),
-      read: (_, { settings }) => ({ Volts: settings.read().Vset }),
+      read: (_, { settings }) => (reading ? reading() : { Volts: settings.read().Vset }),
     });
     const { midas } = await experiment.startFrontend({ name: 'fe', equipment: [psu] });
     const { runs, odb } = midas;
@@ -173,6 +174,20 @@ describeReal('the examples that are safe as written', () => {
       await stop(program);
       await expectExit(program, 130);
       expect(left()).toEqual(['stopped', 0]);
+    }
+
+    // A trip, and readings that stand still as those of a killed frontend do.
+    for (const lapse of [() => ({ Volts: [0, 0, 0] }), () => undefined]) {
+      const program = await scanning();
+      reading = lapse;
+      await expectExit(program, 1);
+      expect([program.output, ...left()]).toEqual([
+        expect.stringMatching('bias was lost'),
+        'stopped',
+        0,
+      ]);
+      reading = undefined;
+      await expect.poll(() => odb.get('/Equipment/PSU/Variables/Volts[0]')).toBe(0);
     }
 
     const program = await scanning();
