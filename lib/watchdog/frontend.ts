@@ -88,11 +88,12 @@ class Watchdog implements Desk {
   /** One round: every command that the model calls for now. */
   async read(link: DeviceLink): Promise<void> {
     this.readSettings();
-    for (;;) {
+    for (let sent = 0; ; sent++) {
       this.#hear();
       const { command } =
         this.#apply({ type: 'ready' }).find((effect) => effect.type === 'send') ?? {};
-      if (!command) return this.#show();
+      // A lone poll has been shown with its reply.
+      if (!command) return sent > 1 ? this.#show() : undefined;
       const { desired, ledger } = this.#state;
       // Before a trip is taken away, or a list is taken for a yes, the reply must be known to be ours.
       const suspicious = (lines: string[]) => {

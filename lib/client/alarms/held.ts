@@ -5,7 +5,7 @@ import { MidasError } from '../../format/errors.js';
 import { plainLine, requireText } from '../../format/text.js';
 import type { Log } from '../log.js';
 import type { Raiser } from './raiser.js';
-import { DEFAULT_CLASS, type Alarm, type AlarmRecords } from './records.js';
+import { ALARMS, DEFAULT_CLASS, type Alarm, type AlarmRecords } from './records.js';
 import { harmless } from './text.js';
 
 // With the message, it must fit the Condition's 255 bytes.
@@ -66,7 +66,7 @@ export class Hold implements HeldAlarm {
   }
 
   get triggered(): boolean {
-    return this.records.read(this.name)?.triggered ?? false;
+    return Number(this.records.value(`${ALARMS}/${this.name}/Triggered`)) > 0;
   }
 
   wasReset(id: string): boolean {

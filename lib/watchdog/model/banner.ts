@@ -117,7 +117,7 @@ function tripBanner(
   const stillBad = having((trip) => trip.stillBad && !trip.gone);
   const [but] = (status === 'ARMED' && reservation(facts)) || [];
   const isState = status === 'ARMED' || status === 'DISARMED';
-  const detail = [
+  let detail = [
     stillBad.length > 0 && `Still bad after Clear: ${list(stillBad)}.`,
     suspects[0] && `The device said ${suspects[0].line}, which is not understood.`,
     status === NOT_REARMED.text && 'Not re-armed: the device may not be watching.',
@@ -126,6 +126,8 @@ function tripBanner(
   ]
     .filter(Boolean)
     .join(' ');
+  const count = facts.masked.length % CHANNELS;
+  if (count > 0) detail += ` ${count} masked.`;
   const rearm = status === NOT_REARMED.text ? ', which arms the device again' : '';
   if (liveIn(facts).length === 0) {
     const headline = trips.length > 0 ? `UNACKNOWLEDGED TRIP: ${list(waiting)}` : 'POSSIBLY A TRIP';
