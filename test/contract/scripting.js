@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { decodeEvent, encodeEvent } from 'midas-daq';
@@ -43,6 +44,17 @@ export function scriptingContract(c) {
     odb.link('/T/Mode/Link', '/T/Kept');
     await load();
     expect(odb.get('/T')).toEqual({ Mode: mode, Kept: { E: 9 } });
+  });
+
+  test('load with replace refuses a file with any problem', async () => {
+    const file = join(scratchFolder(), 'mode.odb');
+    c.odb.set('/T', { A: 5, B: 6 });
+    for (const rest of ['\0'.repeat(4096), `${'long'.repeat(9)} = INT : one\n`]) {
+      writeFileSync(file, `[/T]\nA = INT : 1\n${rest}`);
+      const loading = c.odb.load(file, '/T', { replace: true });
+      await expect(loading).rejects.toMatchObject({ code: 'DB_FILE_ERROR' });
+      expect(c.odb.get('/T')).toEqual({ A: 5, B: 6 });
+    }
   });
 
   test('a bank is given by its type, and a typed array in a reply is a JSON array', async () => {

@@ -300,8 +300,6 @@ test('zeros anywhere in .odb text are reported, and change no value', async () =
   for (const size of [2, 30, 170, 1000]) {
     for (let at = text.indexOf('i ='); at < text.length - 2; at++) {
       const damaged = text.slice(0, at) + '\0'.repeat(size) + text.slice(at + size);
-      // Zeros after a whole line are padding, as far as anyone can tell.
-      if (at + size >= text.length && text[at - 1] === '\n') continue;
       const [tree, problems] = await withProblems(damaged).catch((error) => [{}, [error]]);
       expect(problems, `${size} at ${at}`).not.toEqual([]);
       for (const [name, keys] of Object.entries(tree)) {
@@ -312,3 +310,28 @@ test('zeros anywhere in .odb text are reported, and change no value', async () =
     }
   }
 });
+
+test.each([
+  ...['x[/B]', '\xff[/B]', '/B', 'B]', ']', '(/B)', '[/B}', '[[/B]', '[/B]]', '[]', '[/B][/D]'],
+  ...['[/B]y = INT : 1', '[/B]y = STRING : [32] '],
+])('the keys after the broken title %j are left out', async (title) => {
+  for (const [before, x] of [
+    ['x = INT : 1', 1],
+    ['x = INT[2] :\n[0] 1\n[1] 2', [1, 2]],
+  ]) {
+    const text = `[/A]\n${before}\n\n${title}\nx = INT : 9\n[/C]\nz = INT : 3\n`;
+    expect(await withProblems(text)).toEqual([{ A: { x }, C: { z: 3 } }, [undefined]]);
+  }
+});
+
+test('a title that is joined to a number takes its keys with it', async () => {
+  const [tree] = await withProblems('[/A]\nw = INT : 1 # [/B]\nx = INT : 1[/B]\ny = INT : 2\n');
+  expect(tree).toEqual({ A: { w: 1, x: null } });
+});
+
+test.each(['INT[3] :\n[0] 1\n[', 'BOOL[3] :\n[0] y\n[1', 'STRING[3] :\n[32] a\n[32'])(
+  "an array that is cut inside an element's number is null (%#)",
+  async (array) => {
+    expect((await withProblems(`[/]\na = ${array}`))[0]).toEqual({ a: null });
+  },
+);

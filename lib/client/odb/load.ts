@@ -188,7 +188,10 @@ export async function load(
 ): Promise<string[]> {
   // The file is not compressed, so its size is limit enough.
   const dump = await readDump(new ByteQueue(createReadStream(file)), file, false);
-  const fault = dump.problems.all.find(({ path }) => path === undefined || holdablePath(path));
+  // What a damaged file seems to lack must not be deleted.
+  const fault = dump.problems.all.find(
+    ({ path }) => replace || path === undefined || holdablePath(path),
+  );
   if (fault) throw fault;
   const { root } = dump;
   if (path === undefined && root === undefined) {

@@ -22,8 +22,18 @@ const SECTION = /^\s*\[(?:(.*)\]\s*|(\/[^\]]*)\][^=]*)$/s;
 const BRACKET = /^[ \t]*\[(\d{1,10})\](?:[ \t]|$)/;
 const COMMENT = /^[ \t]*(?:;|#|\/\/)/;
 const REMARK_AFTER = /(\S)[ \t]{1,80}(?:;|#|\/\/).*/s;
-/** A section that has lost a bracket. The keys after it would land in the wrong directory. */
-const BROKEN_SECTION = /^\s*(?:\[(?!\d+\])|[^\s/]?\/[^/].*\]\s*$)/;
+const ENDS_IN_TITLE = /\[\/[^\]]*\]\s*$/;
+/** What is left of a title. The keys after it would land in the wrong directory. */
+const BROKEN_TITLES = [
+  /^\s*\[(?!\d+\])/,
+  /^\s*[^\s/]?\/[^/].*\]\s*$/,
+  /^\s*[^\w\s/]?\/[^\s/*]/,
+  /^[^[]*\]\s*$/,
+  ENDS_IN_TITLE,
+];
+/** A title with a bracket too many, or with the next line joined to it. */
+const OVERGROWN_TITLE =
+  /^\s*\[(?:\[|[^[]*\]\]\s*$|\/[^\]]*\](?:\[\/|.*= ?[A-Z]\w+(?:\[\d+\])? ?:))/;
 const ZEROS = 'zero bytes in place of text';
 const LEFT_OUT = 'the keys from here to the next section are left out';
 
@@ -32,6 +42,8 @@ const meantAsData = (line: string) =>
   BRACKET.test(line) ||
   (line.match(/\b[A-Z][A-Z\d]+\b/g) ?? []).some((word) => typeNumber(word) > 0) ||
   /^\s*\S+(?: \S+){0,3}\s*=/.test(line);
+
+const brokenTitle = (line: string) => BROKEN_TITLES.some((pattern) => pattern.test(line));
 
 class OdbTextReader {
   /** Where the present line starts, and the next one. */
@@ -57,6 +69,10 @@ class OdbTextReader {
         continue;
       }
       if (/^[ \t]*;|^\s*$/.test(line)) continue;
+      if (OVERGROWN_TITLE.test(line.slice(0, 1024)) || (this.#common && line.trim() === '[]')) {
+        this.#skipSection(`${describe(dump.decode(line.slice(0, 1024)))} is no section title`);
+        continue;
+      }
       const title = line.length < 1024 ? SECTION.exec(line) : null;
       const key = title ? null : KEY.exec(line);
       // To odbedit, "# a = INT : 1" is a key whose name starts with #, as "# of events" does.
@@ -66,7 +82,7 @@ class OdbTextReader {
       else if (key) this.#key(key, line.slice(key[0].length));
       else this.#other(line);
     }
-    if (dump.zerosFollow && this.#unended && !this.#atZeros) {
+    if (dump.zerosFollow && !this.#atZeros) {
       dump.problem(dump.text.length, ZEROS);
     }
     if (!this.#common) {
@@ -95,6 +111,13 @@ class OdbTextReader {
     return this.#next >= this.dump.text.length && !this.dump.text.endsWith('\n');
   }
 
+  /** Nothing follows, or only the start of an element's [number]. */
+  get #endsBeforeValue(): boolean {
+    return /^[ \t]{0,16}(?:\[\d{0,10}\]?)?$/.test(
+      this.dump.text.slice(this.#next, this.#next + 32),
+    );
+  }
+
   /** After damage that may have taken a section's title, nothing tells where keys belong. */
   #skipSection(why: string): void {
     const { text } = this.dump;
@@ -106,12 +129,12 @@ class OdbTextReader {
   #other(line: string): void {
     const start = this.dump.decode(line.slice(0, 1024));
     const why = `expected [directory] or "name = TYPE : value", not ${describe(start)}`;
-    if (/^\[\/[^\]]{0,1000}$/.test(line) && !this.#unended) {
+    if (/^\[\/[^\]]{0,1000}(?<![[})>|\\])$/.test(line) && !this.#unended) {
       // odbedit needs no closing bracket. MIDAS itself writes this for a name with a line end in it.
       this.dump.problem(this.#start, `the section ${describe(start)} has no closing bracket`);
       return this.#section(line.slice(1));
     }
-    if (BROKEN_SECTION.test(start) && !this.#unended) return this.#skipSection(why);
+    if (brokenTitle(start) && !this.#unended) return this.#skipSection(why);
     // A last line without its end may be what is left of a key.
     if (this.#unended || meantAsData(start)) this.dump.problem(this.#start, why);
   }
@@ -166,13 +189,14 @@ class OdbTextReader {
     } else if (isText(type)) size = this.#string(elements, rest);
     else this.#value(elements, 0, rest, type, valueOffset);
     dump.key(parent, { name, offset, type, size, values: elements.finish() });
-    if (elements.count < elements.length && this.#next >= dump.text.length) dump.openArray = offset;
+    if (elements.count < elements.length && this.#endsBeforeValue) dump.openArray = offset;
     if (this.#unended && !dump.text.endsWith(LINES_END)) dump.openEnded = offset;
   }
 
   #value(elements: Elements, index: number, text: string, type: number, offset: number): void {
     if (elements.admits(text.length, offset) && !isText(type)) {
       text = text.replace(REMARK_AFTER, '$1');
+      if (ENDS_IN_TITLE.test(text.slice(-1024))) this.#skipSection('a title is joined to a value');
     }
     elements.add(index, offset, () => parseValue(this.dump.decode(text), type, elements.path));
   }
@@ -241,7 +265,8 @@ class OdbTextReader {
     if (KEY.test(line) || (/^\s*[[/]/.test(line) && !COMMENT.test(line)) || this.#unended) {
       return false;
     }
-    return COMMENT.test(line) || !meantAsData(line.slice(0, 1024));
+    const start = line.slice(0, 1024);
+    return COMMENT.test(line) || !(meantAsData(start) || brokenTitle(start));
   }
 
   /** Gives the strings' size. */
