@@ -36,6 +36,8 @@ export interface Definition {
   readonly size: number;
 }
 
+type Identity = Pick<Definition, 'id' | 'name'>;
+
 export interface HistoryVisitor {
   define(definition: Definition): void;
   /** The values lie in `bytes` from `at` to `end`. */
@@ -69,16 +71,40 @@ function endsWithRecord(bytes: Buffer, start: number, end: number): boolean {
   return false;
 }
 
-/** Knows which records still have their definition, although bytes were lost before them. */
+/** Zeros in place of a definition's name, or of a tag's type and length. */
+function isBlanked(definition: Buffer): boolean {
+  for (let at = HEADER + NAME; at < definition.length; at += TAG) {
+    if (definition.readBigUInt64LE(at + NAME) === 0n) return true;
+  }
+  return definition[HEADER] === 0;
+}
+
+/**
+ * Knows which records still have their definition, by the place that they give for it. That need not
+ * be where it lies now, since bytes may have been lost or put in before it.
+ */
 class Lineage {
   /** For each event: its records' size, and the place that they give for their definition. */
-  readonly #events = new Map<number, { size: number; place?: number; losses: number }>();
+  readonly #events = new Map<
+    number,
+    { name: string; size: number; position: number; place?: number; losses: number }
+  >();
+  /** The definition at each position, or null for a damaged one. */
+  readonly #positions = new Map<number, Identity | null>();
   readonly orphans = new Map<number, { from: number; to: number }>();
   #losses = 0;
 
-  defined({ id, size }: Definition): void {
+  passed(position: number, definition: Identity | null): void {
+    // 0 is also what a record gives that names no place.
+    if (position > 0 && this.#positions.size < MOST_EVENTS) {
+      this.#positions.set(position, definition);
+    }
+  }
+
+  defined({ id, name, size }: Definition, position: number): void {
+    this.passed(position, { id, name });
     if (this.#events.size < MOST_EVENTS || this.#events.has(id)) {
-      this.#events.set(id, { size, losses: this.#losses });
+      this.#events.set(id, { name, size, position, losses: this.#losses });
     }
   }
 
@@ -86,17 +112,22 @@ class Lineage {
     this.#losses++;
   }
 
+  /** Whether what lies at `place` may be a definition of this event. */
+  #mayDefine(place: number, id: number, name: string | undefined): boolean {
+    const found = this.#positions.get(place);
+    return found === null || (found !== undefined && (found.id === id || found.name === name));
+  }
+
   admits(bytes: Buffer, at: number, time: number): boolean {
     const [id, place] = [bytes.readUInt32LE(at + 4), bytes.readUInt32LE(at + 12)];
     const event = this.#events.get(id);
     const fits =
-      event?.losses === this.#losses ||
-      (event?.place === undefined
-        ? event?.size === bytes.readUInt32LE(at + 16)
-        : event.place === place);
+      event?.place === undefined
+        ? (place === event?.position || !this.#mayDefine(place, id, event?.name)) &&
+          (event?.losses === this.#losses || event?.size === bytes.readUInt32LE(at + 16))
+        : event.place === place;
     if (event && fits) {
       event.place = place;
-      event.losses = this.#losses;
       return true;
     }
     const key = this.orphans.size < MOST_EVENTS || this.orphans.has(id) ? id : -1;
@@ -121,7 +152,8 @@ function definitionIn(record: Buffer): Definition {
 export async function readDefinition(queue: ByteQueue): Promise<Definition | undefined> {
   if (!(await queue.need(HEADER)) || queue.peek(4).readUInt32LE() !== DEFINITION) return undefined;
   const size = recordSize(queue.bytes, queue.at);
-  return size > 0 && (await queue.need(size)) ? definitionIn(queue.take(size)) : undefined;
+  const whole = size > 0 && (await queue.need(size)) && !isBlanked(queue.peek(size));
+  return whole ? definitionIn(queue.take(size)) : undefined;
 }
 
 /** The .idf file beside a .hst file lists where its definitions are. */
@@ -143,11 +175,14 @@ export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Pr
     const size = recordSize(queue.bytes, queue.at);
     if (size > 0 && queue.available < size + 4) await queue.need(size + 4);
     const { bytes, at, available } = queue;
+    const defines = bytes.readUInt32LE(at) === DEFINITION;
+    if (defines) lineage.passed(queue.position, null);
     // After a crash, mlogger goes on behind half a record, which only the next mark reveals.
     const whole =
       size > 0 &&
       (available >= size + 4 ? isMark(bytes.readUInt32LE(at + size)) : available >= size) &&
-      !endsWithRecord(bytes, at, at + size);
+      !endsWithRecord(bytes, at, at + size) &&
+      !(defines && isBlanked(queue.peek(size)));
     if (!whole) {
       const next = bytes.indexOf('HSD', at + 1);
       if (next < 0 && size > available) break;
@@ -159,9 +194,9 @@ export async function walkHistory(queue: ByteQueue, visitor: HistoryVisitor): Pr
     const time = bytes.readUInt32LE(at + 8);
     if (damagedAt !== undefined) visitor.damage?.(damagedAt, lastTime, time);
     [damagedAt, lastTime] = [undefined, time];
-    if (bytes.readUInt32LE(at) === DEFINITION) {
+    if (defines) {
       const definition = definitionIn(queue.peek(size));
-      lineage.defined(definition);
+      lineage.defined(definition, queue.position);
       visitor.define(definition);
     } else if (lineage.admits(bytes, at, time)) {
       visitor.values?.(bytes.readUInt32LE(at + 4), time, bytes, at + HEADER, at + size);

@@ -138,3 +138,29 @@ test('a day that is there only in compressed form is reported within the span', 
   expect((await history.read(T, { from: 0 })).values).toEqual([4, 5]);
   expect(problems).toMatchObject([{ message: expect.stringMatching(/240501.hst.gz .*unpack it/) }]);
 });
+
+test.each([
+  ['with another ID', (bytes) => bytes.fill(9, 4, 5)],
+  ['cut out', () => Buffer.alloc(0)],
+  ['without its tags', (bytes) => bytes.fill(0, 52)],
+  ['without its name', (bytes) => bytes.fill(0, 20, 52)],
+])("a later definition %s is reported, and gives no other tag's values", async (_, damage) => {
+  const first = [definition(1, NOON, 'Cryo', { 'T °C': 1, P: 1 }), values(1, NOON, 4, 300)];
+  const later = values(1, NOON + 2, 300, 5);
+  later.writeUInt32LE(Buffer.concat(first).length, 12);
+  const lost = damage(definition(1, NOON + 1, 'Cryo', { P: 1, 'T °C': 1 }));
+  const { history, problems } = await historyOf({ '240517.hst': [...first, lost, later] });
+  expect((await history.read(T, { from: 0 })).values).toEqual([4]);
+  expect(problems.at(-1).message).toMatch(/lost a definition of event 1/);
+});
+
+test.each([
+  ['with another ID', 9, 'Cryo', []],
+  ['of another event, where the file has shifted,', 9, 'Other', [4]],
+])('a first record that names the place of a definition %s', async (_, id, name, expected) => {
+  const [first, record] = [definition(1, NOON, 'Cryo', { 'T °C': 1 }), values(1, NOON, 4)];
+  record.writeUInt32LE(first.length, 12);
+  const second = definition(id, NOON, name, { P: 1 });
+  const { history } = await historyOf({ '240517.hst': [first, second, record] });
+  expect((await history.read(T, { from: 0 })).values).toEqual(expected);
+});
