@@ -11,6 +11,7 @@ import {
 import { messageOf } from '../format/errors.js';
 import { UsageError, wholeNumber } from './flags.js';
 import { Output, printable, say, showProgress } from './output.js';
+import { RewindablePipe } from './pipe.js';
 import { Summary, type Edge } from './summary.js';
 
 /** mlogger puts these beside each file, where `run00407*` finds them too. */
@@ -123,17 +124,22 @@ class Dumper {
   }
 
   async #file(file: string): Promise<void> {
+    const pipe = this.options.odb ? await RewindablePipe.at(file) : undefined;
+    await this.#read(file, pipe).finally(() => pipe?.close());
+  }
+
+  async #read(file: string, pipe: RewindablePipe | undefined): Promise<void> {
     const { odb, events } = this.options;
-    const source = file === '-' ? process.stdin : file;
+    const source = pipe ?? (file === '-' ? process.stdin : file);
     // A summary is whole without the odd keys of a dump.
     const onProblem = ({ message }: Error) => (odb ? this.#problems : this.#remarks).push(message);
     let run: Run;
     try {
-      run = await openRun(source, { onProblem });
+      run = await openRun(source, { onProblem }).finally(() => pipe?.settle());
     } catch (error) {
       const noRun = error instanceof MidasError && error.code === 'SS_INVALID_FORMAT';
-      if (!odb || !noRun || file === '-') throw error;
-      return this.#output.line(JSON.stringify(await readOdb(file, { onProblem }), exact));
+      if (!odb || !noRun) throw error;
+      return this.#output.line(JSON.stringify(await readOdb(source, { onProblem }), exact));
     }
     try {
       if (odb) await this.#odb(run, file);

@@ -45,7 +45,12 @@ export async function sourceAt(
   signal: AbortSignal,
   problems: Problems,
 ): Promise<HistorySource> {
-  if ((await stat(path)).isDirectory()) {
+  const stats = await stat(path);
+  if (!stats.isFile() && !stats.isDirectory()) {
+    const why = 'history cannot be read from a pipe or a device; save it to a file first';
+    throw new MidasError('HS_FILE_ERROR', `${path}: ${why}`);
+  }
+  if (stats.isDirectory()) {
     const [days, others] = [await dayFilesIn(path), await mhfFilesIn(path)];
     const [hst, mhf] = [
       new DayFiles(days, signal, problems),

@@ -216,3 +216,17 @@ test.each([
   const { status, stderr } = cli(args);
   expect([status, stderr]).toEqual([code, expect.stringMatching(message)]);
 });
+
+test('a dump may come through a pipe, and history says that it may not', () => {
+  const text = `[/A]\n${'; remark\n'.repeat(50_000)}x = INT : 1\n`;
+  const piped = (args) =>
+    spawnSync('sh', ['-c', 'cat | "$@"', 'sh', process.execPath, CLI, ...args], {
+      input: text,
+      encoding: 'utf8',
+    });
+  for (const file of ['-', '/dev/stdin']) {
+    expect(lines(piped(['dump', file, '--odb']))).toEqual([{ A: { x: 1 } }]);
+  }
+  const { status, stderr } = piped(['history', '--file', '/dev/stdin']);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/cannot be read from a pipe/)]);
+});
