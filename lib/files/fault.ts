@@ -5,6 +5,8 @@ export class Fault extends Error {
   private constructor(
     private readonly cut: boolean,
     why: string,
+    /** Whether the last bytes that were unpacked before it may be wrong. */
+    readonly garbles = false,
   ) {
     super(why);
   }
@@ -16,6 +18,11 @@ export class Fault extends Error {
 
   static damage(why: string): Fault {
     return new Fault(false, `the file is damaged: ${why}`);
+  }
+
+  /** Packed data that cannot be unpacked, which shows only some way into the damage. */
+  static garbled(why: string): Fault {
+    return new Fault(false, `the file is damaged: ${why}`, true);
   }
 
   /** Any other error is passed on as it is. */

@@ -18,13 +18,10 @@ import { SNIFF_BYTES, seemsToBe } from '../format/sniff.js';
 import { swapBanks, swapHeader } from './big-endian.js';
 import { freshMemory, type ChunkMemory } from './chunk-memory.js';
 import { Fault } from './fault.js';
+import { HEADERS, MAGIC, closeInTime, fillerIn, junkFollows, sizeByBanks } from './junk.js';
 import { unpacked, type Input } from './source.js';
 
 const Id = { start: 0x8000, end: 0x8001, message: 0x8002 } as const;
-/** "MI", in the mask of the records at a run's start and end. */
-const MAGIC = 0x494d;
-/** Enough of an event to see whether its banks agree with its size. */
-const HEADERS = EVENT_HEADER + BANKS_HEADER;
 const LARGEST_CHUNK = 4 * 1024 * 1024;
 const YEAR = 365 * 86_400;
 
@@ -33,19 +30,6 @@ export interface RunRecord {
   readonly run: number;
   readonly time: number;
   readonly dump: Buffer;
-}
-
-/** The size that an event's banks give it, in either byte order. Undefined if it has none. */
-function sizeByBanks(head: Buffer): number | undefined {
-  if (head.length < HEADERS) return undefined;
-  if (layoutOf(head.readUInt32LE(20))) return head.readUInt32LE(16) + BANKS_HEADER;
-  return layoutOf(head.readUInt32BE(20)) && head.readUInt32BE(16) + BANKS_HEADER;
-}
-
-/** What stands in place of an event's header, if that is one word four times. */
-function fillerIn(head: Buffer): string | undefined {
-  if (head.length < EVENT_HEADER || head.compare(head, 0, 12, 4, 16) !== 0) return undefined;
-  return head.readUInt32LE() === 0 ? 'zeros' : 'filler';
 }
 
 export class RunFile {
@@ -172,7 +156,9 @@ export class RunFile {
     const next = at + EVENT_HEADER + size;
     return (
       size >= BANKS_HEADER &&
-      next + EVENT_HEADER <= this.#queue.bytes.length &&
+      next + HEADERS <= this.#queue.bytes.length &&
+      (view.getUint32(next + 16, true) + BANKS_HEADER === dataSizeAt(view, next) ||
+        closeInTime(view.getUint32(at + 8, true), view.getUint32(next + 8, true))) &&
       view.getInt32(next + 4, true) !== view.getInt32(next + 8, true) &&
       size <= this.maxEventSize &&
       view.getUint32(at + 16, true) + BANKS_HEADER === size &&
@@ -245,6 +231,8 @@ export class RunFile {
     await this.#body('an event', size, this.maxEventSize, ' (maxEventSize)');
     const after = await queue.beyond(end, EVENT_HEADER);
     const filler = fillerIn(after);
+    const nextTime =
+      after.length < EVENT_HEADER ? undefined : viewOf(after).getUint32(8, !this.#bigEndian);
     // A lost stretch of a disk seldom starts just between two events.
     if (filler && queue.peek(end).at(-1) === after.at(-1)) {
       throw Fault.damage(
@@ -252,8 +240,7 @@ export class RunFile {
       );
     }
     const byBanks = sizeByBanks(queue.peek(Math.min(HEADERS, end)));
-    if (byBanks === undefined) return;
-    if (byBanks !== size) {
+    if (byBanks !== undefined && byBanks !== size) {
       // Some frontends pad their events. If the size is right, the next event starts there.
       await queue.try(end + HEADERS);
       const following = queue.peek(end + HEADERS).subarray(end);
@@ -261,6 +248,17 @@ export class RunFile {
         throw Fault.damage(`an event announces ${size} bytes, but its banks take ${byBanks}`);
       }
     }
+    if (nextTime === undefined) {
+      await queue.need(end + EVENT_HEADER).catch((error) => {
+        if (error instanceof Fault && error.garbles) throw error;
+      });
+    } else if (!closeInTime(time, nextTime)) {
+      const file = { bigEndian: this.#bigEndian, maxEventSize: this.maxEventSize };
+      if (await junkFollows(queue, { end, time }, file)) {
+        throw Fault.damage('junk in place of an event, and perhaps of the end of the one before');
+      }
+    }
+    if (byBanks === undefined) return;
     const data = queue.peek(end).subarray(EVENT_HEADER);
     if (!layoutOf(data.readUInt32LE(4))) swapBanks(data);
   }

@@ -382,3 +382,41 @@ test('LZ4 that turns into zeros gives what it gives when cut there', async () =>
     expectEvents(events, EVENTS.slice(0, events.length));
   }
 });
+
+test.each([
+  ['plain', (bytes) => bytes, 1],
+  ['LZ4', lz4, 1],
+  ['gzip', gzipSync, Infinity],
+])('%s: a tail of junk gives no false event', async (_, pack, mayLose) => {
+  const [packed, random] = [pack(RUN), seeded(3)];
+  const noise = Buffer.from(Array.from({ length: 50_000 }, () => random(256)));
+  for (const at of [30_000, 100_001, 200_002]) {
+    const cut = await readAll(packed.subarray(0, at));
+    for (const junk of [noise, 'disk error', 0xff, 0]) {
+      const { events, error } = await readAll(Buffer.from(packed).fill(junk, at));
+      expect(error.code).toMatch(/^SS_/);
+      expect(events.length).toBeGreaterThanOrEqual(cut.events.length - mayLose);
+      expectEvents(events, EVENTS.slice(0, events.length));
+    }
+  }
+});
+
+test('events without banks may have any time', async () => {
+  const odd = [0, 4e9, 7, 1e9, 3e9].map((time, i) =>
+    rawEvent(5, 0, i, time, Buffer.from('raw data')),
+  );
+  const events = [FEW[0], ...odd, FEW[1], ...odd];
+  for (const bytes of [runOf(events), Buffer.concat(events)]) await expectWhole(bytes, events);
+});
+
+test('gzip that turns into zeros gives what it gives when cut there', async () => {
+  const packed = gzipSync(RUN);
+  for (let at = 30_000; at < 200_000; at += 23_011) {
+    const cut = await readAll(packed.subarray(0, at));
+    const { events, error } = await readAll(Buffer.from(packed).fill(0, at));
+    expect(error.code).toBe('SS_FILE_ERROR');
+    expect(events.length).toBeGreaterThanOrEqual(cut.events.length - 1);
+    expectEvents(events, EVENTS.slice(0, events.length));
+  }
+  await expectWhole(Buffer.concat([packed, gzipSync(''), Buffer.alloc(512)]));
+});

@@ -1,11 +1,15 @@
 // gzip members. Their frames are read here, because Node's gunzip drops the last piece that it has
 // unpacked when the checksum is wrong or something else follows.
 import { crc32, createInflateRaw } from 'node:zlib';
-import type { ByteQueue } from '../../format/byte-queue.js';
+import { ByteQueue } from '../../format/byte-queue.js';
 import { Fault } from '../fault.js';
 
 const MAGIC = Buffer.of(0x1f, 0x8b, 8);
 const Flag = { headerChecksum: 2, extra: 4, name: 8, comment: 16 } as const;
+
+/** The most zeros that a member ends with: an empty one's last byte of data, and its trailer. */
+const OWN_ZEROS = 9;
+const ZEROS = 64 * 1024;
 
 const cut = () => Fault.cut('inside its gzip data');
 
@@ -38,7 +42,7 @@ async function passHeader(input: ByteQueue): Promise<void> {
 }
 
 /** Not a pipeline, which drops what it has already unpacked when it meets the end of a cut file. */
-async function* inflate(input: ByteQueue): AsyncGenerator<Buffer> {
+async function* inflate(input: ByteQueue, endedEarly: () => Fault): AsyncGenerator<Buffer> {
   const zlib = createInflateRaw({ chunkSize: 512 * 1024 });
   let wake = () => {};
   /** Also once the data has ended, and zlib has left some of the input. */
@@ -50,8 +54,8 @@ async function* inflate(input: ByteQueue): AsyncGenerator<Buffer> {
       if (chunk) yield chunk;
       else if (zlib.errored) {
         throw (zlib.errored as NodeJS.ErrnoException).code === 'Z_BUF_ERROR'
-          ? cut()
-          : Fault.damage(`gzip: ${zlib.errored.message}`);
+          ? endedEarly()
+          : Fault.garbled(`gzip: ${zlib.errored.message}`);
       } else if (busy || zlib.writableEnded) await new Promise<void>((done) => (wake = done));
       else if (await input.need(1)) {
         const before = zlib.bytesWritten;
@@ -68,12 +72,31 @@ async function* inflate(input: ByteQueue): AsyncGenerator<Buffer> {
   }
 }
 
-export async function* gunzip(input: ByteQueue): AsyncGenerator<Buffer> {
+/** Zeros unpack to a pattern that can pass for events, so they wait until something follows them. */
+async function* withoutZeroTail(raw: ByteQueue, tail: { zeros: number }): AsyncGenerator<Buffer> {
+  let held = 0;
+  for await (const chunk of raw.drain()) {
+    const end = chunk.findLastIndex(Boolean) + 1;
+    if (end > 0) {
+      for (; held > 0; held -= Math.min(held, ZEROS)) yield Buffer.alloc(Math.min(held, ZEROS));
+      yield chunk.subarray(0, end);
+    }
+    held += chunk.length - end;
+  }
+  tail.zeros = held;
+  yield Buffer.alloc(Math.min(held, OWN_ZEROS));
+}
+
+export async function* gunzip(raw: ByteQueue): AsyncGenerator<Buffer> {
+  const tail = { zeros: 0 };
+  const input = new ByteQueue(withoutZeroTail(raw, tail));
+  const endedEarly = () =>
+    tail.zeros > OWN_ZEROS ? Fault.garbled('zeros in place of the rest of its gzip data') : cut();
   // Tapes pad a file with zeros.
   while (await passUntil(input, (byte) => byte !== 0)) {
     await passHeader(input);
     let [checksum, size] = [0, 0];
-    for await (const chunk of inflate(input)) {
+    for await (const chunk of inflate(input, endedEarly)) {
       [checksum, size] = [crc32(chunk, checksum), (size + chunk.length) >>> 0];
       yield chunk;
     }

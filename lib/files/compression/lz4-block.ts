@@ -8,7 +8,6 @@ const WINDOW = 64 * 1024;
 /** Output is handed on in pieces, since one event that is kept holds on to all of its piece. */
 const PIECE = 1024 * 1024;
 const SPARE = 32;
-const LEAST_ZEROS = 16;
 const INPUT = 0;
 const OUTPUT = INPUT + LARGEST_BLOCK + SPARE + WINDOW;
 const PAGES = Math.ceil((OUTPUT + LARGEST_BLOCK + SPARE) / 65536);
@@ -62,27 +61,13 @@ export class BlockDecoder {
     for (let status: number = stored ? Status.done : Status.paused; status === Status.paused;) {
       const start = output;
       status = exports.decode(input, INPUT + size, output, OUTPUT + most, floor, output + PIECE);
-      if (status > Status.short || (status === Status.short && whole)) {
-        // Up to a stretch of zeros it is as good as a block that is cut off there.
-        const zeros = this.#zerosAround(exports.input.value, input, INPUT + size);
-        if (zeros !== undefined) {
-          exports.decode(input, zeros, output, OUTPUT + most, floor, output + PIECE);
-          yield memory.subarray(start, exports.output.value);
-        }
-        throw Fault.damage('an LZ4 block cannot be decoded');
-      }
       [input, output] = [exports.input.value, exports.output.value];
       yield memory.subarray(start, output);
+      if (status > Status.short || (status === Status.short && whole)) {
+        throw Fault.garbled('an LZ4 block cannot be decoded');
+      }
     }
     this.#history = Math.min(output - floor, WINDOW);
     memory.copyWithin(OUTPUT - this.#history, output - this.#history, output);
-  }
-
-  /** The start of the zeros that decoding stopped in, if they are too many to be chance. */
-  #zerosAround(stop: number, first: number, end: number): number | undefined {
-    let start = stop;
-    while (start > first && this.#memory[start - 1] === 0) start--;
-    const stretch = this.#memory.subarray(start, Math.min(start + LEAST_ZEROS, end));
-    return stretch.length === LEAST_ZEROS && !stretch.some(Boolean) ? start : undefined;
   }
 }
