@@ -158,9 +158,13 @@ class Watchdog implements Desk {
   /** True if they have changed. */
   #readSettings(by?: Signature): boolean {
     const desired = this.#settings.read();
+    // A load sends so many hotlinks that this one can be late or lost.
+    if (this.#settings.hostWasWritten(this.equipment.midas.odb)) {
+      this.#apply({ type: 'written', key: 'host', value: undefined });
+    }
     if (desired === this.#state.desired) return false;
     const { odb } = this.#outputs;
-    if (odb.address !== (desired.address && formatAddress(desired.address))) odb.address = '';
+    if (odb.address !== desired.place) odb.address = '';
     this.#apply({ type: 'settings', desired, by });
     return true;
   }

@@ -1,7 +1,7 @@
 // The watchdog's ODB tree, and what its Settings ask for.
 import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
-import { key, type Binding, type Equipment } from '../index.js';
+import { key, type Binding, type Equipment, type Odb } from '../index.js';
 import { CHANNELS, formatMask } from './channels.js';
 import type { Address } from './device/link.js';
 import { quote } from './device/protocol.js';
@@ -64,6 +64,8 @@ export type WatchdogEquipment = Equipment<typeof SETTINGS, typeof VARIABLES, typ
 /** A field is undefined where its setting cannot be used; nothing is then guessed in its place. */
 export interface DesiredState {
   readonly address: Address | undefined;
+  /** The same as `host:port`, or empty. */
+  readonly place: string;
   readonly mask: string | undefined;
   readonly armed: boolean | undefined;
   readonly clear: boolean;
@@ -108,8 +110,17 @@ export class SettingsReader {
   readonly #accept = cached(compileAccept);
   #format: ReplyFormat = {};
   #last: DesiredState | undefined;
+  #hostWrittenAt: number | undefined;
 
   constructor(private readonly settings: Binding<typeof SETTINGS>) {}
+
+  /** Whether Host has been written since the last call, as loading an ODB does. */
+  hostWasWritten(odb: Odb): boolean {
+    const path = `${this.settings.path}/Host`;
+    const before = this.#hostWrittenAt;
+    if (odb.exists(path)) this.#hostWrittenAt = odb.info(path).lastWritten.getTime();
+    return before !== undefined && before !== this.#hostWrittenAt;
+  }
 
   /** The same object for as long as Settings stay the same. */
   read(): DesiredState {
@@ -150,6 +161,7 @@ export class SettingsReader {
     if (!isDeepStrictEqual(format, this.#format)) this.#format = format;
     const desired = {
       address,
+      place: address ? `${address.host}:${address.port}` : '',
       mask: unreadable('MaskLo', 'MaskHi') ? undefined : formatMask(values.MaskLo, values.MaskHi),
       armed: unreadable('Armed') ? undefined : values.Armed !== 0,
       clear: !unreadable('Clear') && values.Clear !== 0,

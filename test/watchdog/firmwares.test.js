@@ -57,6 +57,22 @@ describeReal('a box that', () => {
     await expect.poll(w.simulator.orders).toEqual([FULL_MASK, 'ARM', FULL_MASK, 'ARM']);
   });
 
+  test.each(['odb', 'json', 'xml'])(
+    'has tripped is not armed by a loaded .%s file',
+    async (format) => {
+      const w = await box({ traits: ['trip-disarms'] });
+      await w.untilLine(GREEN);
+      await w.experiment.odbedit(`save armed.${format}`);
+      w.device.trip(9);
+      w.set({ Armed: 0 });
+      await w.untilLine('1 tripped, first CH9; DISARMED');
+      await w.experiment.odbedit(`load armed.${format}`);
+      await w.untilStatus('tripped, not re-armed');
+      await w.polls(50);
+      expect(w.simulator.orders().at(-1)).toBe('DISARM');
+    },
+  );
+
   test('lists only bad inputs keeps its alarm and its connection when one recovers', async () => {
     const w = await box({ traits: ['momentary'] });
     await w.untilLine(GREEN);

@@ -38,6 +38,8 @@ export interface TripView
 export interface Memory {
   readonly selfDisarms: boolean;
   readonly provenBit: boolean | null;
+  /** The `host:port` of the device that proved it. */
+  readonly place: string;
   readonly occasion: number;
   readonly suspects: readonly Suspect[];
   readonly troubleSince: number | undefined;
@@ -210,7 +212,7 @@ export function assess(state: State, now: Time): Snapshot {
     },
     run: sound ? undefined : { objection: line.text, refused: desired.runNeedsGuard },
     memory: {
-      ...{ selfDisarms, provenBit, occasion: ledger.occasion },
+      ...{ selfDisarms, provenBit, place: desired.place, occasion: ledger.occasion },
       suspects: [
         ...ledger.suspects.filter(({ acknowledged }) => acknowledged).slice(-MOST_SUSPECTS_SHOWN),
         ...suspects,

@@ -7,6 +7,10 @@ import type { State, Step, Time } from './state.js';
 /** How soon orders follow of our own accord, by the outcome of the last. */
 const PAUSE_MS = { confirmed: 250, refused: 900, unconfirmed: 2000 };
 
+/** A load writes Host too. An edit waits this long for that, and is a load's if it came that close. */
+const SETTLE_MS = 500;
+const LOAD_MS = 2000;
+
 export type Phase = 'idle' | 'reading' | 'masking' | 'arming' | 'verifying' | 'clearing';
 
 /** The mask, or the arming. */
@@ -47,8 +51,8 @@ export interface Dialogue {
   pausedUntil: number;
   /** When the device was first asked for a reply that has not been understood yet. */
   waitingSince?: number | undefined;
-  /** Until then, an edit of Settings may turn out to be part of a loaded ODB. */
-  editSettlesAt?: number | undefined;
+  /** When Settings were last edited in the ODB, which may turn out to be part of a load. */
+  editedAt?: number | undefined;
   needsPollNow: boolean;
 }
 
@@ -170,17 +174,22 @@ export function noteNewTrip(dialogue: Dialogue): void {
   changeOrders(dialogue, ({ warrant }) => warrant === 'granted' && { warrant: undefined });
 }
 
+export const hasSettled = ({ editedAt = -Infinity }: Dialogue, now: Time): boolean =>
+  now.steady - editedAt >= SETTLE_MS;
+
 /** The trips have been read, so what a person has asked for may go ahead. So may a connection's first orders. */
 export function grantWarrants({ state, now }: Step, news: boolean): void {
   const { dialogue, desired } = state;
   const quiet = !tripStands(state) && dialogue.sight !== 'unreadable';
   const opening = dialogue.link === 'opening';
   const free = opening && (!isTouchy(state) || quiet);
-  const early = !free && !quiet && now.steady < (dialogue.editSettlesAt ?? 0);
+  const loaded = Math.abs((dialogue.editedAt ?? NaN) - (state.writtenAt.host ?? NaN)) < LOAD_MS;
+  const early = !free && !quiet && !hasSettled(dialogue, now);
   changeOrders(dialogue, ({ warrant }) => {
     if (early && warrant === 'requested') return false;
-    // A request that waited through an outage was made without knowing what tripped in it.
-    const asked = warrant === 'requested' ? !(opening && news) : warrant === 'granted';
+    // A request that waited through an outage was made without knowing what tripped in it, and
+    // what a load brings was made by no person.
+    const asked = warrant === 'requested' ? !(opening && news) && !loaded : warrant === 'granted';
     return { warrant: free || asked ? 'granted' : undefined };
   });
   if (desired.armed === false && (opening || dialogue.arming.warrant)) {

@@ -91,7 +91,7 @@ export function onPollReply(step: Step, lines: readonly string[]): void {
   } else {
     checkClear(step, trips);
     const lost = missingFrom(ledger, trips);
-    const [before, here] = [ledger.readFrom, `${desired.address?.host}:${desired.address?.port}`];
+    const [before, here] = [ledger.readFrom, desired.place];
     ledger.readFrom = here;
     if (lost.length > 0) {
       const moved = `the address has changed, and the device at ${before} may still hold:`;
@@ -180,6 +180,7 @@ export function onCutReply(step: Step, command: string, lines: readonly string[]
   const { unclear } = readTrips(lines, format);
   const strange = command === TRIGGERED ? unclear : judge(command, unclear, format, mask).against;
   noteAsides(step, command, lines, strange);
+  if (!command.endsWith('ARM')) noteDenial(step, lines);
 }
 
 /** Text out of turn. If it is `whole`, it may be the reply to another client. */
@@ -200,7 +201,7 @@ export function onOverheard(step: Step, lines: readonly string[], whole: boolean
     .map(([line]) => line);
   // The reply to another client's MASK or CLEAR is a doubt, and no trip.
   const isReply = (line: string) => /\bmask\b/i.test(line) || answerTo('CLEAR', line) === 'yes';
-  const context = isTouchy(state) ? 'list' : undefined;
+  const context = isTouchy(state) ? 'touchy' : undefined;
   const unread = strange.filter(
     (line) => !(whole && isReply(line)) && mayReportTrip(line, context),
   );

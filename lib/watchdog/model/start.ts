@@ -96,7 +96,7 @@ export function start(
     vigil: { flaps: STEADY, linkDownAt: -Infinity, strayAlarm: false },
     masks,
     selfDisarms: memory?.selfDisarms ?? false,
-    provenBit: memory?.provenBit ?? null,
+    provenBit: memory && memory.place === desired.place ? memory.provenBit : null,
     run: undefined,
     told: { faults: [], heard: new Map() },
   };

@@ -8,6 +8,7 @@ import {
   UNKNOWN,
   advance,
   changeOrders,
+  hasSettled,
   hurry,
   orderIsDue,
   request,
@@ -76,7 +77,7 @@ function handle(step: Step, event: Event): void {
       return onWritten(step, event.key, event.value);
     case 'arm':
       noteAction(step, 'Arm asked for', event.by);
-      dialogue.editSettlesAt = undefined;
+      dialogue.editedAt = undefined;
       return request(dialogue, 'mask', 'arming');
     case 'disarm':
       state.coverage.disarmedBy = event.by;
@@ -123,7 +124,9 @@ function onSettings(step: Step, desired: DesiredState, by: Signature | undefined
   const { state, now } = step;
   const { dialogue, desired: before } = state;
   state.desired = desired;
-  dialogue.editSettlesAt = by ? undefined : now.steady + MOMENT_MS;
+  if (desired.mask !== before.mask || desired.armed !== before.armed) {
+    dialogue.editedAt = by ? undefined : now.steady;
+  }
   if (desired.mask !== before.mask) request(dialogue, 'mask');
   if (desired.armed !== before.armed) request(dialogue, 'arming');
   if (desired.armed && !before.armed) {
@@ -131,8 +134,7 @@ function onSettings(step: Step, desired: DesiredState, by: Signature | undefined
     state.coverage.disarmedBy = {};
   }
   // It may be another box.
-  const [here, there] = [desired.address, before.address];
-  if (here?.host !== there?.host || here?.port !== there?.port) state.provenBit = null;
+  if (desired.place !== before.place) state.provenBit = null;
   if (desired.format !== before.format) hurry(dialogue);
   if (desired.mask !== before.mask || desired.bitMonitors !== before.bitMonitors) {
     followMasks(step, by ?? {});
@@ -153,9 +155,8 @@ function onWritten(step: Step, key: string, value: unknown): void {
   if (LOADED_TOGETHER.some((name) => now.steady - (written[name] ?? -Infinity) >= MOMENT_MS)) {
     return;
   }
-  // No person has asked for what a load brings, so it acknowledges nothing and goes over no trip.
+  // No person has asked for what a load brings, so it acknowledges nothing.
   Object.assign(clearing, { request: {}, attempt: clearing.attempt && {} });
-  changeOrders(dialogue, ({ warrant }) => warrant === 'requested' && { warrant: undefined });
 }
 
 /** What follows from the new state, whatever the event was. */
@@ -173,7 +174,7 @@ function follow(step: Step): void {
   followAlarms(step, standing);
   const free = dialogue.link === 'up' && dialogue.phase === 'idle';
   const asked = [dialogue.mask, dialogue.arming].some(({ warrant }) => warrant === 'requested');
-  const settled = asked && now.steady >= (dialogue.editSettlesAt ?? 0);
+  const settled = asked && hasSettled(dialogue, now);
   if (free && (dialogue.needsPollNow || settled || orderIsDue(state, now))) {
     effects.push({ type: 'poll' });
   }

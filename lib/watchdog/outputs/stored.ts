@@ -26,6 +26,7 @@ function memoryIn(snapshot: unknown): Memory | undefined {
   return {
     selfDisarms: memory.selfDisarms === true,
     provenBit: typeof memory.provenBit === 'boolean' ? memory.provenBit : null,
+    place: String(memory.place),
     occasion: timeOf(memory.occasion),
     suspects: listOf(memory.suspects)
       .map(fieldsOf)

@@ -86,11 +86,11 @@ test('a loaded ODB that sets Armed does not arm over a trip, as a person who set
   rig.device.trips.set(9, { channel: 9, pin: 18, firstMs: 1, lastMs: 1 });
   const setArmed = (...written) => {
     rig.set({ armed: false });
-    rig.poll();
+    rig.poll(3000);
     rig.set({ armed: true });
     const atOnce = rig.round();
     for (const key of written) rig.send({ type: 'written', key, value: 0 });
-    return [atOnce, rig.poll(300)];
+    return [atOnce, rig.poll(500)];
   };
   expect(setArmed('host', 'armed', 'maskhi', 'clear')).toEqual(['TRIGGERED', 'TRIGGERED']);
   expect(setArmed('armed')).toEqual(['TRIGGERED', ORDERS]);
@@ -137,7 +137,7 @@ test('a device that has been heard to disarm itself gets no ARM over a trip, eve
   expect([rig.device.armed, rig.line]).toEqual([true, 'ARMED, no trip']);
 });
 
-test.each([['DISARMED'], ['Door ajar']])(
+test.each([['DISARMED'], ['Door ajar'], ['OFF']])(
   'with RearmWhileTripped off, %j out of turn may be a trip that is over',
   (line) => {
     const rig = armed({ rearmWhileTripped: false, traits: ['clear-disarms', 'says-disarmed'] });
@@ -206,7 +206,7 @@ describe('the polarity', () => {
     rig.set({ bitMonitors: false, mask: '0x0000000000000000' });
     rig.poll();
     expect(rig.line).toBe(UNPROVEN);
-    rig.set({ bitMonitors: true, mask: ALL, address: { host: 'spare', port: 1 } });
+    rig.set({ bitMonitors: true, mask: ALL, place: 'spare:1' });
     rig.poll();
     expect(rig.line).toBe(UNPROVEN);
   });

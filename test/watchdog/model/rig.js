@@ -9,6 +9,7 @@ export const NIGHT = new Date(2026, 2, 3, 3, 12, 4).getTime();
 export const ALL = '0xFFFFFFFFFFFFFFFF';
 
 const DESIRED = {
+  place: 'box:5000',
   mask: ALL,
   armed: true,
   clear: false,

@@ -75,15 +75,20 @@ function unexplainedNumbers(line: string): number {
 
 /**
  * Whether a line that is not understood may report a trip. A greeting and the reply to an order
- * have versions, codes and masks of their own, so there it takes more. In a `list` of trips, it takes less.
+ * have versions, codes and masks of their own, so there it takes more. In a `list` of trips, it takes less, and from a `touchy` device,
+ * which a trip may disarm, any words will do.
  */
-export function mayReportTrip(raw: string, context?: 'greeting' | 'list' | Order): boolean {
+export function mayReportTrip(
+  raw: string,
+  context?: 'greeting' | 'list' | 'touchy' | Order,
+): boolean {
   const line = unprompted(raw).replace(DENIED, '');
   if (NAMES_CHANNEL.test(line) || (context !== 'CLEAR' && TROUBLE.test(line))) return true;
   const starting = context === 'greeting' || START_UP.test(line) || isGreeting(line);
-  if (starting || (context && context !== 'list')) {
+  if (starting || (context && context !== 'list' && context !== 'touchy')) {
     return unexplainedNumbers(line.replace(SERIALS, '')) > 1;
   }
+  if (context === 'touchy' && !/\d/.test(raw)) return true;
   const isPhrase = line === unprompted(raw) && /[a-z]\W+[a-z]/i.test(line) && !/\d/.test(line);
   if (context === 'list' && isPhrase && !NO_REPORT.test(line)) return true;
   return unexplainedNumbers(line) > 0 || OUTCRY.test(line);
