@@ -66,8 +66,9 @@ test('a newer date on the lock file installs nothing; other contents do, without
 
 test.skipIf(!MIDAS)('an addon that was not built is told from a MIDAS that is missing', () => {
   const copy = scratchFolder();
-  for (const name of ['dist', 'scripts', 'package.json'])
-    {cpSync(join(ROOT, name), join(copy, name), { recursive: true });}
+  for (const name of ['dist', 'scripts', 'package.json']) {
+    cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  }
   const code = `const { loadAddon } = await import('./dist/backend/addon.js'); try { loadAddon(); } catch (error) { console.log(error.message); }`;
   const said = (env) =>
     node(['--input-type=module', '-e', code], {
