@@ -106,7 +106,7 @@ You will provoke one channel up to six times.`);
     const silent = !found.latches && !found.announces && !found.saysDisarmed;
     if (silent) bench.tell(`\n${SHORT_TRIPS}${found.tripDisarms ? ` ${STAYS_GREEN}` : ''}`);
     bench.tell(
-      `\nPaste these into a shell in which odbedit reaches your experiment. They arm the box${found.bitMonitors ? ' with the mask that the ODB has' : ' and watch every channel'}.\n`,
+      `\nStop any running frontend of the watchdog. Paste these into a shell in which odbedit reaches your experiment. They arm the box${found.bitMonitors ? ' with the mask that the ODB has' : ' and watch every channel'}.\n`,
     );
     bench.tell(settingLines(address, found, wording).join('\n'));
     bench.tell(
