@@ -2,6 +2,7 @@
 import type { SchemaProblem } from '../client/odb/binding.js';
 import type { OdbChange } from '../client/odb/watches.js';
 import type { Perform } from './commands/desk.js';
+import type { DoubtfulStops } from './commands/doubtful-stops.js';
 import type { Equipment } from './definition.js';
 import type { Readiness } from './run-follower.js';
 import type { Status } from './status.js';
@@ -10,6 +11,7 @@ export const DRIVER = Symbol('driver');
 
 export interface DriverHost extends Equipment {
   readonly status: Status;
+  readonly stops: DoubtfulStops;
   /** What is said of the Variables that have outlasted their `staleAfter`, if any have. */
   readonly staleness: string | undefined;
   /** `guard` in two halves, for paths that run for each event. */
@@ -54,6 +56,8 @@ export interface Driver {
   /** The framework has made this setting whole again. */
   onRepair(key: string): void;
   onCommon(): void;
+  /** Holds the settings that the device has not had. */
+  halt(why: string): void;
   readiness(): Readiness;
   /** Calls a function that stops or pauses something. */
   whileWindingDown(call: () => unknown): Promise<void>;

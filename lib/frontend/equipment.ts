@@ -10,6 +10,7 @@ import type { SchemaChange, Values } from '../client/odb/schema.js';
 import { Acquisition } from './acquisition.js';
 import type { Command } from './commands/declaration.js';
 import { CommandDesk } from './commands/desk.js';
+import { DoubtfulStops } from './commands/doubtful-stops.js';
 import { plainPerformer } from './commands/plain.js';
 import { bindCommon, commonSchema, identityOf, type CommonSchema } from './common.js';
 import type { AnyOptions, Equipment, StatusColor } from './definition.js';
@@ -60,6 +61,7 @@ export class RunningEquipment implements DriverHost {
   readonly #history: History;
   readonly #declared: readonly Leaf[];
   readonly #desk: CommandDesk | undefined;
+  readonly stops: DoubtfulStops;
   readonly #staleness: Staleness;
   readonly #page: PagePublisher | undefined;
   readonly #edits = new FailedEdits();
@@ -107,6 +109,7 @@ export class RunningEquipment implements DriverHost {
       },
       `${midas.name}@${hostname()}`,
     );
+    this.stops = new DoubtfulStops(midas.odb, path, this.status.faults);
     this.#driver = options[DRIVER]?.(this);
     this.#handle = this.#driver?.handle ?? this;
     this.acquisition = new Acquisition(this, {
@@ -174,6 +177,8 @@ export class RunningEquipment implements DriverHost {
     }
     this.#releases.push(this.#staleness.watch());
     this.#driver?.begin();
+    const stops = this.placement.commands.filter(({ urgent }) => urgent).map(({ name }) => name);
+    for (const name of this.stops.inherit(stops)) this.#driver?.halt(`${name} was given`);
     this.#desk?.begin();
     this.#page?.begin();
     void this.tick();

@@ -47,13 +47,6 @@ export class Status {
     }
   }
 
-  /** A stop that is in doubt is a fault until it has been given again: `why` is then left out. */
-  noteStop(name: string, why?: string): void {
-    const activity = `The command ${name}`;
-    if (why === undefined) this.faults.succeed(activity);
-    else this.faults.fail(activity, `${name} may not have taken effect, so give it again (${why})`);
-  }
-
   warn(warnings: readonly string[]): void {
     const fresh = warnings.filter((warning) => !this.#warnings.includes(warning));
     this.#warnings = warnings;

@@ -323,7 +323,7 @@ export class RunningInstrument implements Driver, Commanded {
     const stop = this.#unconfirmedStop;
     this.#unconfirmedStop = undefined;
     if (stop && !deliberate) {
-      void this.host.guard('report', () => this.host.status.noteStop(stop, 'the device was lost'));
+      void this.host.guard('report', () => this.host.stops.note(stop, 'the device was lost'));
     }
     this.settings.lose();
     this.#refuseJobs(error);

@@ -26,39 +26,39 @@ export function commandsContract(c) {
     frontend = await c.experiment.startFrontend({ name: 'fe', equipment: [equipment] });
     ({ odb } = frontend.midas);
   }
-  async function start(changes, line) {
-    await launch(
-      defineInstrument({
-        name: 'Stage',
-        period: 20,
-        settings: { Speed: key.int32(1, { max: 9 }) },
-        variables: { X: key.float32() },
-        init: (instrument) => void (handle = instrument),
-        open: (_, signal) =>
-          LineClient.connect({ host: device.host, port: device.port, signal, ...line }),
-        apply: { Speed: (stage, speed) => stage.send(`SPEED ${speed}`) },
-        read: async (stage) => ({ X: (await stage.numbers('POS?'))[0] }),
-        commands: {
-          Home: {
-            anyway: true,
-            timeout: 60_000,
-            async run(stage) {
-              const [reply] = await stage.request('HOME', { timeout: 60_000 }).catch(() => []);
-              await stage.send('ZERO');
-              return reply;
-            },
+  const stage = (changes, line) =>
+    defineInstrument({
+      name: 'Stage',
+      period: 20,
+      settings: { Speed: key.int32(1, { max: 9 }) },
+      variables: { X: key.float32() },
+      init: (instrument) => void (handle = instrument),
+      open: (_, signal) =>
+        LineClient.connect({ host: device.host, port: device.port, signal, ...line }),
+      apply: { Speed: (stage, speed) => stage.send(`SPEED ${speed}`) },
+      read: async (stage) => ({ X: (await stage.numbers('POS?'))[0] }),
+      commands: {
+        Home: {
+          anyway: true,
+          timeout: 60_000,
+          async run(stage) {
+            const [reply] = await stage.request('HOME', { timeout: 60_000 }).catch(() => []);
+            await stage.send('ZERO');
+            return reply;
           },
-          Move: {
-            args: { X: key.float32(0, { min: 0, max: 1200 }) },
-            run: (stage, { X }) => stage.send(`MOVE ${X}`),
-          },
-          Stop: { urgent: true, run: (stage) => stage.send('STOP') },
-          Beep: (stage) => stage.send('BEEP'),
-          Jam: () => Promise.reject(new Error('<b>jammed')),
         },
-        ...changes,
-      }),
-    );
+        Move: {
+          args: { X: key.float32(0, { min: 0, max: 1200 }) },
+          run: (stage, { X }) => stage.send(`MOVE ${X}`),
+        },
+        Stop: { urgent: true, run: (stage) => stage.send('STOP') },
+        Beep: (stage) => stage.send('BEEP'),
+        Jam: () => Promise.reject(new Error('<b>jammed')),
+      },
+      ...changes,
+    });
+  async function start(changes, line) {
+    await launch(stage(changes, line));
     await shows(/^green/);
     device.received.length = 0;
   }
@@ -259,6 +259,23 @@ export function commandsContract(c) {
     await shows(new RegExp(`^red: Stop may not have taken effect, so give it again .${why}.$`));
     await call('Stop');
     await shows(/^green/);
+  });
+
+  test('a restart neither settles nor undoes a stop that is in doubt', async () => {
+    await start();
+    await device.unplug();
+    await shows(/^red/);
+    await call('Stop');
+    await frontend.stop();
+    await device.plug();
+    await launch(stage());
+    await reads();
+    await shows(/^red.*Stop may not have taken effect/);
+    await call('Stop');
+    expect(odb.exists(`${STAGE}/Stops in doubt`)).toBe(false);
+    set('Settings/Speed', 2);
+    await shows(/^green/);
+    expect(orders()).toEqual(['STOP', 'SPEED 2']);
   });
 
   test('a reconnection does not undo a stop, until the device is asked something again', async () => {

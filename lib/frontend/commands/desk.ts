@@ -162,7 +162,8 @@ export class CommandDesk {
   #noteStop({ command, covered }: Request, failure: Outcome | undefined): void {
     if (failure && covered) return;
     for (const other of this.#outstanding) other.covered ||= !failure && other.command === command;
-    this.host.status.noteStop(command.name, failure);
+    // A full ODB must not keep the outcome from being shown.
+    void this.host.guard('Noting a stop', () => this.host.stops.note(command.name, failure));
   }
 
   #log(type: 'info' | 'error', text: string): void {
