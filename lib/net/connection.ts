@@ -10,6 +10,8 @@ export interface ConnectionListener {
   /** The command whose exchange is in progress. */
   during(): string | undefined;
   onData(chunk: Uint8Array): void;
+  /** The device has hung up between two exchanges. The end follows. */
+  onHangUp(): void;
   /** Gives the error that the connection ends with. */
   onEnd(error: LineError): LineError;
 }
@@ -41,8 +43,10 @@ export class Connection {
     const lost = (why: string) => {
       const command = this.listener.during();
       if (this.#connecting) this.end(new LineError('CONNECT_FAILED', `${cannot}: ${why}`));
-      else if (command === undefined) this.end(new HungUp(`${why} by ${address}`));
-      else this.end(new LineError('CONNECTION_LOST', `${why} by ${address} during ${command}`));
+      else if (command === undefined) {
+        if (!this.ended) this.listener.onHangUp();
+        this.end(new HungUp(`${why} by ${address}`));
+      } else this.end(new LineError('CONNECTION_LOST', `${why} by ${address} during ${command}`));
     };
     const gone = () => lost('connection closed');
     return new Promise((resolve, reject) => {

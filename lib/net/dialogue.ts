@@ -57,6 +57,7 @@ export class Dialogue {
     this.connection = new Connection(stream, options, serial, {
       during: () => this.#exchange?.command,
       onData: (chunk) => this.#onData(chunk),
+      onHangUp: () => this.#passOnRest(),
       onEnd: (error) => this.#onEnd(error),
     });
   }
@@ -84,11 +85,17 @@ export class Dialogue {
     return this.#begin(request, step);
   }
 
+  /** An unfinished line that nobody asked for may be all that the device has to say. */
+  #passOnRest(): string {
+    const rest = this.#splitter.takeRest();
+    if (rest) this.options.onUnsolicited?.(rest);
+    return rest;
+  }
+
   #begin(request: Request, step: Step | undefined): Promise<Reply> {
     const { connection, options } = this;
-    const rest = (this.#lead = this.#splitter.takeRest());
     this.#spoken = true;
-    if (rest) options.onUnsolicited?.(rest);
+    this.#lead = this.#passOnRest();
     this.#received = 0;
     return new Promise((resolve, reject) => {
       if (connection.ended) return reject(connection.ended);

@@ -65,6 +65,14 @@ describe('between polls', () => {
     },
   );
 
+  test('last words count without a line end', async () => {
+    const w = await guarding({ period: ONE_HOUR });
+    w.simulator.say('TRIP CH9 PIN11', '');
+    w.simulator.drop();
+    await expect.poll(() => w.alarm('trip').triggered).toBe(true);
+    expect(w.odb.get(`${EQ}/Readback/Unacknowledged`)).toContain('CH9');
+  });
+
   test('a device that then refuses ARM stays red', async () => {
     const w = await guarding();
     await w.simulator.setFault('err-arm');

@@ -66,8 +66,8 @@ export class Simulator extends EventEmitter<{ command: [string]; connection: [] 
   }
 
   /** Prints a line that nobody asked for. */
-  say(line: string): void {
-    for (const socket of this.#sockets) socket.write(`${line}\r\n`);
+  say(line: string, end = '\r\n'): void {
+    for (const socket of this.#sockets) socket.write(line + end);
   }
 
   drop(): void {
