@@ -50,6 +50,7 @@ const counts = {
   polls: 0,
   'screens checked': 0,
   'reboots behind a bridge': 0,
+  'reboots taken for a possible trip': 0,
   'missed trips': 0,
   'missed reboots': 0,
   'false all-clears': 0,
@@ -161,7 +162,16 @@ async function rebootBehindBridge() {
   counts['reboots behind a bridge']++;
   device.reboot();
   simulator.say(LAST_WORDS[random(LAST_WORDS.length)]);
-  await waitFor(guarding).catch(() => (counts['missed reboots']++, simulator.drop()));
+  // Where a trip may disarm the box, such a line may be all there is of a trip, and a person decides.
+  const doubted = () => /^possibly a trip/.test(odb.get(`${EQ}/Common/Status`));
+  await waitFor(() => guarding() || doubted()).catch(() => {
+    counts['missed reboots']++;
+    simulator.drop();
+  });
+  if (!doubted()) return;
+  counts['reboots taken for a possible trip']++;
+  await waitFor(() => rpc.call('fearduino_wd', 'acknowledge'));
+  await waitFor(guarding);
 }
 
 const samples = [];
@@ -175,6 +185,10 @@ try {
     // A thread can end while it is being counted.
     samples.push(await waitFor(() => usage(fe.pid)));
   }
+} catch (error) {
+  const { dialect, traits, armed } = device;
+  console.log({ dialect, traits, armed, status: screen().Common.Status });
+  throw error;
 } finally {
   const alive = fe.running;
   await experiment.stop();
