@@ -44,6 +44,8 @@ function prepare(odb, simulator, { settings, period = 20, dialect = 'plain', tra
 
 function observe(midas, simulator) {
   const { odb } = midas;
+  // A listener may read the ODB, and the frontend polls on after this client has closed.
+  onTestFinished(() => simulator.removeAllListeners('command'));
   const messages = [];
   midas.log.subscribe((message) => message.text.startsWith('ARDUINO_WD') && messages.push(message));
   const status = () => odb.get(`${EQ}/Readback/Status`);
