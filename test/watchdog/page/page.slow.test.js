@@ -126,7 +126,7 @@ describeInBrowser('the page', () => {
     await expect.poll(() => v.page.textContent('#wd-detail')).toContain('"<img id=evil>"');
     expect(await v.page.locator('#evil').count()).toBe(0);
     await v.page.goto(`${v.experiment.url}?cmd=odb&odb_path=${EQ}/Readback`);
-    await expect.poll(() => v.page.innerText('body')).toContain('understood: "‹img id=evil>');
+    await expect.poll(() => v.page.innerText('body')).toContain('understood: "<img id=evil>"');
     expect(await v.page.locator('#evil').count()).toBe(0);
     await v.page.goto(`${v.experiment.url}?cmd=Status`);
     await expect
